@@ -1,0 +1,1 @@
+"""TOML in, typed and checked settings out."""

@@ -1,0 +1,1 @@
+"""The clock, the scheduler, the measurement cycle and the command line."""

@@ -1,0 +1,1 @@
+"""Instrument drivers and the transports under them."""

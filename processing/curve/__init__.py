@@ -1,0 +1,1 @@
+"""Modelling of one I-V curve."""

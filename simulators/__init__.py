@@ -1,0 +1,1 @@
+"""Weather, modules, and instruments that speak the real wire protocols."""

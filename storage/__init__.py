@@ -1,0 +1,1 @@
+"""The SQLite store, and files into and out of it."""
