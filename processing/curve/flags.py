@@ -1,0 +1,36 @@
+"""Every flag a sweep can carry, and whether it keeps the sweep out of analysis."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class FlagKind(NamedTuple):
+    explanation: str
+    excludes: bool
+
+
+FLAGS: dict[str, FlagKind] = {
+    "no_curve": FlagKind("The points are not the I-V curve of a lit device.", True),
+    "too_few_points": FlagKind("Too few distinct points, in all or round the peak.", True),
+    "incomplete_isc": FlagKind("The sweep stops far from 0 V, so Isc is a guess or missing.", True),
+    "incomplete_voc": FlagKind("The sweep stops far from 0 A, so Voc is a guess or missing.", True),
+    "steps": FlagKind("Bypass diodes conduct: part of the module is shaded or damaged.", True),
+    "not_monotonic": FlagKind("Current rises with voltage by more than noise explains.", True),
+    "noisy": FlagKind("The points scatter too widely.", True),
+    "saturated": FlagKind("Current or voltage is clipped at the limit of the instrument.", True),
+    "poor_fit": FlagKind("The single-diode model does not describe the curve.", False),
+    "irradiance_drift": FlagKind("Irradiance changed during the sweep.", True),
+    "low_irradiance": FlagKind("There is too little light for a dependable curve.", True),
+    "irradiance_mismatch": FlagKind("Isc disagrees with the measured irradiance.", True),
+    "snow": FlagKind("A cold module gives far less current than the light should.", True),
+    "sensor_fault": FlagKind("A sensor failed, was out of range or stuck; it is NULL.", False),
+    "sensor_fallback": FlagKind("A later temperature sensor in the module's list served.", False),
+    "temperature_mismatch": FlagKind("The module's temperature sensors disagree.", False),
+    "not_regulating": FlagKind("The load did not follow its set points.", True),
+    "model_failed": FlagKind("Modelling raised an internal error; the raw data is kept.", True),
+}
+
+
+def is_usable(flags: Iterable[str]) -> bool:
+    """Whether a sweep with these flags may be analysed. A name unknown here excludes it."""
+    return all(name in FLAGS and not FLAGS[name].excludes for name in flags)
