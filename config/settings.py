@@ -1,0 +1,148 @@
+"""A site's settings, table by table."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_validator
+
+from config.calibration import History
+from config.quality import Quality
+from config.quantities import QUANTITIES
+from config.section import Section
+from config.values import Duration, Name, Names, Period, Relays, Rest, Zone
+
+# A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
+Coefficient = Annotated[float, Field(ge=-1.5, le=1.5)]
+
+
+class Site(Section):
+    name: Name
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    timezone: Zone
+
+
+class Storage(Section):
+    path: str = Field("site.db", min_length=1, pattern=r"^[^\x00-\x1f]*$")
+
+
+class Schedule(Section):
+    sweep_every: Period = 900.0
+    weather_every: Period = 60.0
+    track_every: Period = 10.0
+    min_irradiance: float = Field(20.0, ge=0, le=1500)
+
+
+class Instrument(Section):
+    """The keys beside these two belong to the driver, which checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str
+    address: str
+
+    def table(self) -> dict[str, Any]:
+        return self.model_dump()
+
+
+class Sensor(Section):
+    instrument: Name
+    channel: str
+    calibration: History = Field(default_factory=list)
+    range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    stuck_after: Duration | None = None
+
+    @field_validator("channel", mode="before")
+    @classmethod
+    def _numbers_name_channels_too(cls, channel: object) -> object:
+        return str(channel) if type(channel) is int else channel
+
+    @field_validator("range")
+    @classmethod
+    def _low_then_high(cls, limits: list[float] | None) -> list[float] | None:
+        if limits and limits[0] >= limits[1]:
+            raise ValueError("write the lower limit first")
+        return limits
+
+
+class Nameplate(Section):
+    """The data sheet at 25 °C and 1000 W/m²; coefficients in %/K."""
+
+    p_mp: PositiveFloat | None = None
+    i_sc: PositiveFloat | None = None
+    v_oc: PositiveFloat | None = None
+    alpha: Coefficient | None = None
+    beta: Coefficient | None = None
+    gamma: Coefficient | None = None
+
+
+class Module(Section):
+    load: Name
+    poa: Name
+    temperature: Names = Field(default_factory=list)
+    wind: Name | None = None
+    ambient: Name | None = None
+    tilt: float | None = Field(None, ge=0, le=180)
+    azimuth: float | None = Field(None, ge=0, le=360)
+    cells_in_series: int | None = Field(None, ge=1, le=10_000)
+    nameplate: Nameplate = Nameplate()
+    between_sweeps: Rest = "open"
+    sweep_every: Period | None = None
+    points: int = Field(100, ge=10, le=2000)
+    direction: Literal["down", "up"] = "down"
+    settling_time: Annotated[Duration, Field(le=10)] = 0.005
+    poa_every: Annotated[Duration, Field(ge=0.02)] = 0.5
+    correct_drift: bool = False
+    switch: Name | None = None
+    relay: Relays = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _relays_have_a_switch(self) -> Self:
+        if bool(self.switch) != bool(self.relay):
+            raise ValueError("`switch` and `relay` go together: give both or neither")
+        return self
+
+    @cached_property
+    def sensors(self) -> dict[str, list[str]]:
+        """The names of the module's sensors by quantity, the preferred one first."""
+        named = {name: getattr(self, quantity.key) for name, quantity in QUANTITIES.items()}
+        return {
+            quantity: sensors if isinstance(sensors, list) else [sensors]
+            for quantity, sensors in named.items()
+            if sensors
+        }
+
+
+class Settings(Section):
+    site: Site
+    storage: Storage = Storage()
+    schedule: Schedule = Schedule()
+    quality: Quality = Quality()
+    instruments: dict[Name, Instrument] = Field(default_factory=dict)
+    sensors: dict[Name, Sensor] = Field(default_factory=dict)
+    modules: dict[Name, Module] = Field(default_factory=dict)
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @cached_property
+    def quantities(self) -> dict[str, str]:
+        """What each sensor measures, known from the modules that use it."""
+        return {
+            sensor: quantity
+            for module in self.modules.values()
+            for quantity, sensors in module.sensors.items()
+            for sensor in sensors
+        }
+
+    def sweep_period(self, module: str) -> float:
+        return self.modules[module].sweep_every or self.schedule.sweep_every
+
+    def modules_on(self, load: str) -> list[str]:
+        return [name for name, module in self.modules.items() if module.load == load]
+
+    def snapshot(self) -> str:
+        """JSON for the store, which `Settings.model_validate_json` reads back."""
+        return self.model_dump_json(by_alias=True, exclude_none=True)
