@@ -1,1 +1,54 @@
-"""The `ivdaq` command."""
+"""The `ivdaq` command. A command's module imports what is heavy only when the command runs."""
+
+import io
+import sqlite3
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from daq.cli.common import Failure
+from storage.errors import StoreError
+
+COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
+    "Try it without hardware": {},
+    "Operate a site": {},
+    "Work with files and stores": {},
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _panel, _commands in COMMANDS.items():
+    for _name, _command in _commands.items():
+        app.command(_name, rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ivdaq {version('ivdaq')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ivdaq(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Sweep, model, flag and store the I-V curves of an outdoor PV test site."""
+
+
+def main() -> None:
+    # A terminal without ° or ² must not stop a command.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        app(prog_name="ivdaq")
+    except (Failure, StoreError, OSError) as error:
+        print(f"error: {error}".replace("\n", "\n       "), file=sys.stderr)
+        sys.exit(error.status if isinstance(error, Failure) else 1)
+    except sqlite3.Error as error:
+        sys.exit(f"error: the store failed: {error}")

@@ -1,0 +1,199 @@
+"""Calibrate, model and flag: the one path for live sweeps, imports and reprocessing."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+from config.calibration import Calibration, in_force
+from config.quality import Quality
+from config.quantities import QUANTITIES
+from config.settings import Settings
+from processing.curve import (
+    ALGORITHM,
+    Conditions,
+    CurveModel,
+    Device,
+    Flag,
+    Thresholds,
+    model_curve,
+    model_parameters,
+)
+from storage.records import Sample, Sweep
+
+log = logging.getLogger(__name__)
+
+Values = list[float | None]
+
+
+@dataclass(frozen=True)
+class Weather:
+    """A sweep's calibrated weather; None where no healthy sensor gave it."""
+
+    poa_before: float | None = None
+    poa_after: float | None = None
+    poa_global: float | None = None
+    temp_module: float | None = None
+    temp_sensor: str | None = None
+    temp_air: float | None = None
+    wind_speed: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that is derived from a sweep. `model.flags` holds every flag, the sensors' too."""
+
+    weather: Weather
+    model: CurveModel
+    algorithm: str
+    calibrations: Mapping[str, str]
+    temp_reference: float
+
+
+def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None = None) -> Result:
+    """Work out a sweep's result. Never raises: a sweep must outlive a fault in modelling.
+
+    `device` stands in for the data sheet in `settings`. Without settings, readings are taken
+    as already calibrated and the thresholds are the defaults.
+    """
+    quality = settings.quality if settings else Quality()
+    weather = Weather()
+    flags = [Flag(name) for name in sweep.flags]
+    try:
+        thresholds = thresholds_of(quality)
+        values = _calibrated(sweep, settings)
+        weather = _summarise(values)
+        flags += _sensor_flags(values, weather, thresholds)
+        poa = _first(values, "poa_global")
+        conditions = Conditions(
+            poa_global=weather.poa_global,
+            poa_samples=tuple(value for value in poa if value is not None),
+            temp_module=weather.temp_module,
+            temp_air=weather.temp_air,
+        )
+        device = device or device_of(settings, sweep.module)
+        model = _model(sweep, conditions, device, thresholds, quality)
+    except Exception:
+        log.exception("%s: modelling failed; the raw sweep is kept", sweep.module)
+        model = CurveModel(flags=(Flag("model_failed"),))
+    every_flag = {flag.name: flag for flag in (*flags, *model.flags)}
+    return Result(
+        weather,
+        replace(model, flags=tuple(every_flag.values())),
+        f"{ALGORITHM}/{quality.method}",
+        _calibrations_used(sweep, settings),
+        quality.reference_temperature,
+    )
+
+
+def calibrate(
+    settings: Settings | None, sensor: str, quantity: str | None, time: float | None, raw: float
+) -> float | None:
+    """A raw reading's calibrated value, or None when that is outside the sensor's range."""
+    entry = _entry(settings, sensor, time)
+    value = entry.apply(raw) if entry else raw
+    configured = settings.sensors.get(sensor) if settings else None
+    if configured and configured.range:
+        low, high = configured.range
+    elif quantity in QUANTITIES:
+        low, high = QUANTITIES[quantity].low, QUANTITIES[quantity].high
+    else:
+        low, high = -1e30, 1e30
+    return value if low <= value <= high else None
+
+
+def thresholds_of(quality: Quality) -> Thresholds:
+    choices = {"method", "reference_temperature"}
+    return Thresholds(**quality.model_dump(exclude_none=True, exclude=choices))
+
+
+def device_of(settings: Settings | None, module: str) -> Device:
+    configured = settings.modules.get(module) if settings else None
+    if configured is None:
+        return Device()
+    return Device(cells_in_series=configured.cells_in_series, **configured.nameplate.model_dump())
+
+
+def _model(
+    sweep: Sweep, conditions: Conditions, device: Device, thresholds: Thresholds, quality: Quality
+) -> CurveModel:
+    reference = quality.reference_temperature
+    if sweep.points is None:
+        return model_parameters(
+            sweep.reported, conditions, device, thresholds, reference_temperature=reference
+        )
+    v, i = sweep.points.v.astype(float), sweep.points.i.astype(float)
+    return model_curve(
+        v, i, conditions, device, thresholds, method=quality.method, reference_temperature=reference
+    )
+
+
+def _entry(settings: Settings | None, sensor: str, time: float | None) -> Calibration | None:
+    if settings is None or time is None or sensor not in settings.sensors:
+        return None
+    return in_force(settings.sensors[sensor].calibration, time, settings.zone)
+
+
+def _calibrations_used(sweep: Sweep, settings: Settings | None) -> dict[str, str]:
+    names = (sensor for sensors in sweep.readings.values() for sensor in sensors)
+    return {name: entry.label for name in names if (entry := _entry(settings, name, sweep.time))}
+
+
+def _calibrated(sweep: Sweep, settings: Settings | None) -> dict[str, dict[str, Values]]:
+    def values(quantity: str, sensor: str, samples: Sequence[Sample]) -> Values:
+        return [
+            None if fault or raw is None else calibrate(settings, sensor, quantity, sweep.time, raw)
+            for _, raw, fault in samples
+        ]
+
+    return {
+        quantity: {name: values(quantity, name, samples) for name, samples in sensors.items()}
+        for quantity, sensors in sweep.readings.items()
+    }
+
+
+def _first(values: Mapping[str, Mapping[str, Values]], quantity: str) -> Values:
+    return next(iter(values.get(quantity, {}).values()), [])
+
+
+def _mean(values: Values) -> float | None:
+    """The mean, provided that the readings before and after the sweep are both good."""
+    if not values or values[0] is None or values[-1] is None:
+        return None
+    return fmean(value for value in values if value is not None)
+
+
+def _temperatures(values: Mapping[str, Mapping[str, Values]]) -> dict[str, float]:
+    """The healthy module temperature sensors, in order of preference."""
+    means = {name: _mean(samples) for name, samples in values.get("temp_module", {}).items()}
+    return {name: mean for name, mean in means.items() if mean is not None}
+
+
+def _summarise(values: Mapping[str, Mapping[str, Values]]) -> Weather:
+    poa = _first(values, "poa_global")
+    temp_sensor, temp_module = next(iter(_temperatures(values).items()), (None, None))
+    return Weather(
+        poa_before=poa[0] if len(poa) > 1 else None,
+        poa_after=poa[-1] if len(poa) > 1 else None,
+        poa_global=_mean(poa),
+        temp_module=temp_module,
+        temp_sensor=temp_sensor,
+        temp_air=_mean(_first(values, "temp_air")),
+        wind_speed=_mean(_first(values, "wind_speed")),
+    )
+
+
+def _sensor_flags(
+    values: Mapping[str, Mapping[str, Values]], weather: Weather, thresholds: Thresholds
+) -> list[Flag]:
+    flags = []
+    covered = {"temp_module"} if weather.temp_sensor else set()
+    if any(None in _first(values, quantity) for quantity in values.keys() - covered):
+        flags.append(Flag("sensor_fault"))
+    if covered and weather.temp_sensor != next(iter(values["temp_module"])):
+        flags.append(Flag("sensor_fallback"))
+    temperatures = _temperatures(values).values()
+    spread = max(temperatures, default=0) - min(temperatures, default=0)
+    if spread > thresholds.max_temperature_spread:
+        flags.append(Flag("temperature_mismatch", spread, thresholds.max_temperature_spread))
+    return flags

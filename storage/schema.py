@@ -1,0 +1,179 @@
+"""The store's format, as the migrations that build it. docs/store.md describes it.
+
+A released migration is never edited: a change is a new one at the end. Every table's `id` only
+grows, and a recomputed row takes a new one, so a position in each table says what is new.
+"""
+
+from sqlite_utils import Database, Migrations
+
+APPLICATION_ID = int.from_bytes(b"ivdq")
+FORMAT_VERSION = 1
+
+migrations = Migrations("ivdaq")
+
+_TABLES_1 = """
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
+
+CREATE TABLE config (
+    id INTEGER PRIMARY KEY, site TEXT NOT NULL, time TEXT NOT NULL, settings TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE source (
+    id INTEGER PRIMARY KEY, name TEXT NOT NULL, digest TEXT NOT NULL, time TEXT NOT NULL,
+    options TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE module (
+    id INTEGER PRIMARY KEY, site TEXT NOT NULL, name TEXT NOT NULL, UNIQUE (site, name)
+) STRICT;
+
+CREATE TABLE sensor (
+    id INTEGER PRIMARY KEY, site TEXT NOT NULL, name TEXT NOT NULL, quantity TEXT,
+    UNIQUE (site, name)
+) STRICT;
+
+CREATE TABLE sweep (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    uid TEXT NOT NULL UNIQUE,
+    module INTEGER NOT NULL REFERENCES module (id),
+    time TEXT,
+    duration REAL,
+    load TEXT,
+    n_points INTEGER,
+    readings TEXT NOT NULL,
+    reported TEXT,
+    flags TEXT NOT NULL,
+    config INTEGER REFERENCES config (id),
+    source INTEGER REFERENCES source (id)
+) STRICT;
+
+CREATE INDEX sweep_by_time ON sweep (module, time);
+
+CREATE TABLE curve (
+    sweep INTEGER PRIMARY KEY REFERENCES sweep (id),
+    v BLOB NOT NULL, i BLOB NOT NULL, step_ms BLOB
+) STRICT;
+
+CREATE TABLE result (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    sweep INTEGER NOT NULL UNIQUE REFERENCES sweep (id),
+    config INTEGER REFERENCES config (id),
+    algorithm TEXT NOT NULL,
+    calibrations TEXT NOT NULL,
+    poa_before REAL, poa_after REAL, poa_global REAL,
+    temp_module REAL, temp_sensor TEXT, temp_air REAL, wind_speed REAL,
+    i_sc REAL, v_oc REAL, i_mp REAL, v_mp REAL, p_mp REAL, ff REAL,
+    u_i_sc REAL, u_v_oc REAL, u_i_mp REAL, u_v_mp REAL, u_p_mp REAL, u_ff REAL,
+    photocurrent REAL, saturation_current REAL, resistance_series REAL, resistance_shunt REAL,
+    nNsVth REAL, rmse REAL, ideality REAL, r_sc REAL, r_oc REAL, steps INTEGER,
+    temp_reference REAL,
+    i_sc_corrected REAL, v_oc_corrected REAL, i_mp_corrected REAL, v_mp_corrected REAL,
+    p_mp_corrected REAL, ff_corrected REAL,
+    flags TEXT NOT NULL,
+    flag_values TEXT,
+    usable INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE slot (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    module INTEGER NOT NULL REFERENCES module (id),
+    time TEXT NOT NULL,
+    period REAL NOT NULL,
+    count INTEGER NOT NULL CHECK (count > 0),
+    outcome TEXT NOT NULL CHECK (outcome IN ('swept', 'dark', 'missed')),
+    cause TEXT CHECK (outcome != 'missed' OR cause IS NOT NULL),
+    sweep INTEGER REFERENCES sweep (id) CHECK ((outcome = 'swept') = (sweep IS NOT NULL))
+) STRICT;
+
+CREATE INDEX slot_by_time ON slot (module, time);
+
+CREATE TABLE reading (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    sensor INTEGER NOT NULL REFERENCES sensor (id),
+    time TEXT NOT NULL,
+    raw REAL, value REAL, fault TEXT,
+    source INTEGER REFERENCES source (id)
+) STRICT;
+
+CREATE INDEX reading_by_time ON reading (sensor, time);
+
+CREATE TABLE operating_point (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    module INTEGER NOT NULL REFERENCES module (id),
+    time TEXT NOT NULL,
+    duration REAL, voltage REAL, current REAL, power REAL, energy REAL,
+    side TEXT NOT NULL CHECK (side IN ('dc', 'ac')),
+    source INTEGER REFERENCES source (id)
+) STRICT;
+
+CREATE INDEX operating_point_by_time ON operating_point (module, time);
+
+CREATE TABLE event (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    site TEXT NOT NULL, time TEXT NOT NULL, subject TEXT NOT NULL, state TEXT NOT NULL, detail TEXT
+) STRICT;
+
+CREATE INDEX event_by_subject ON event (site, subject);
+
+CREATE TRIGGER sweep_is_raw BEFORE UPDATE ON sweep
+BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
+
+CREATE TRIGGER curve_is_raw BEFORE UPDATE ON curve
+BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
+
+CREATE TRIGGER reading_is_raw BEFORE UPDATE OF sensor, time, raw, fault ON reading
+BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
+"""
+
+_VIEWS_1 = """
+CREATE VIEW sweeps AS
+SELECT s.uid AS id, m.site, m.name AS module, s.time,
+    r.poa_before, r.poa_after, r.poa_global, r.temp_module, r.temp_air, r.wind_speed,
+    r.i_sc, r.v_oc, r.i_mp, r.v_mp, r.p_mp, r.ff,
+    r.photocurrent, r.saturation_current, r.resistance_series, r.resistance_shunt, r.nNsVth,
+    r.rmse, r.flags, r.usable, r.flag_values,
+    r.u_i_sc, r.u_v_oc, r.u_i_mp, r.u_v_mp, r.u_p_mp, r.u_ff,
+    r.ideality, r.r_sc, r.r_oc, r.steps,
+    r.temp_reference, r.i_sc_corrected, r.v_oc_corrected, r.i_mp_corrected, r.v_mp_corrected,
+    r.p_mp_corrected, r.ff_corrected,
+    json_extract(s.reported, '$.i_sc') AS i_sc_tracer,
+    json_extract(s.reported, '$.v_oc') AS v_oc_tracer,
+    json_extract(s.reported, '$.i_mp') AS i_mp_tracer,
+    json_extract(s.reported, '$.v_mp') AS v_mp_tracer,
+    json_extract(s.reported, '$.p_mp') AS p_mp_tracer,
+    json_extract(s.reported, '$.ff') AS ff_tracer,
+    s.duration, s.n_points, s.load, r.temp_sensor, s.readings,
+    r.algorithm, r.calibrations, r.config,
+    (SELECT name FROM source WHERE source.id = s.source) AS source
+FROM sweep s JOIN module m ON m.id = s.module JOIN result r ON r.sweep = s.id;
+
+CREATE VIEW curves AS
+SELECT s.uid AS id, m.site, m.name AS module, s.time, c.v, c.i, c.step_ms
+FROM sweep s JOIN module m ON m.id = s.module JOIN curve c ON c.sweep = s.id;
+
+CREATE VIEW weather AS
+SELECT s.site, s.name AS sensor, s.quantity, r.time, r.raw, r.value,
+    CASE WHEN r.value IS NULL
+        THEN coalesce(r.fault, iif(r.raw IS NULL, 'missing', 'out of range')) END AS fault
+FROM reading r JOIN sensor s ON s.id = r.sensor;
+
+CREATE VIEW slots AS
+SELECT m.site, m.name AS module, l.time, l.period, l.count, l.outcome, l.cause,
+    (SELECT uid FROM sweep WHERE sweep.id = l.sweep) AS sweep
+FROM slot l JOIN module m ON m.id = l.module;
+
+CREATE VIEW power AS
+SELECT m.site, m.name AS module, p.time, p.duration, p.voltage, p.current, p.power, p.energy,
+    p.side
+FROM operating_point p JOIN module m ON m.id = p.module;
+"""
+
+
+@migrations(name="001_first_format")
+def _first_format(db: Database) -> None:
+    # One statement at a time: executescript would commit the migration's transaction.
+    for statement in (_TABLES_1 + _VIEWS_1).split("\n\n"):
+        db.execute(statement)
+    db.execute("INSERT INTO meta VALUES ('store', lower(hex(randomblob(16))))")
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    db.execute("PRAGMA user_version = 1")
