@@ -1,0 +1,1 @@
+"""Electronic loads and source-measure units."""

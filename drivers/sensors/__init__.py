@@ -1,0 +1,1 @@
+"""Irradiance, temperature and wind sensors."""

@@ -1,0 +1,1 @@
+"""Connections to instruments. Deadlines and resynchronising are written here, once."""

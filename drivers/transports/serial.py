@@ -1,0 +1,172 @@
+"""Serial ports, and lines of text over them."""
+
+import re
+import threading
+import time
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import serial
+from pydantic import field_validator
+
+from drivers.errors import InstrumentError
+from drivers.instrument import Options
+from drivers.transports.link import Link, SerialLine, cause_of, host_and_port, tcp_endpoint
+
+_MAX_LINE_BYTES = 4096
+_POLL_SECONDS = 0.1
+
+Frame = TypeVar("Frame")
+
+
+def check_device(address: str) -> str:
+    if not address.startswith("/") or not address.isprintable():
+        raise ValueError(
+            f"{address!r} is not a serial device, such as /dev/ttyUSB0, or socket://host:port"
+        )
+    return address
+
+
+def open_port(address: str, line: SerialLine, timeout: float) -> serial.Serial:
+    try:
+        port: serial.Serial = serial.serial_for_url(
+            address,
+            baudrate=line.baudrate,
+            parity=line.parity_on(address),
+            stopbits=line.stopbits,
+            timeout=timeout,
+            write_timeout=max(timeout, 1.0),
+            exclusive=True,
+        )
+    # pyserial lets termios.error through.
+    except Exception as error:
+        raise InstrumentError(f"cannot open {address}: {cause_of(error)}") from error
+    return port
+
+
+class SerialOptions(SerialLine, Options):
+    @field_validator("address")
+    @classmethod
+    def _is_a_port(cls, address: str) -> str:
+        if address.startswith("socket://"):
+            host_and_port(address.removeprefix("socket://"))
+            return address
+        return check_device(address)
+
+    def endpoint(self) -> str:
+        _, _, server = self.address.partition("://")
+        return tcp_endpoint(*host_and_port(server)) if server else self.address
+
+
+class SerialLink(Link):
+    """Lines that end in CR, LF or both."""
+
+    def __init__(self, options: SerialOptions) -> None:
+        super().__init__()
+        self._options = options
+        self._port: serial.Serial | None = None
+        self._buffer = b""
+
+    def write(self, data: bytes) -> None:
+        self._use(lambda port: port.write(data))
+
+    def discard_input(self) -> None:
+        self._buffer = b""
+        self._use(lambda port: port.reset_input_buffer())
+
+    def read_line(self, timeout: float) -> bytes | None:
+        """The next line that is not empty, or None if none ends in time."""
+        deadline = time.monotonic() + timeout
+        while not (found := re.match(rb"[\r\n]*([^\r\n]+)[\r\n]", self._buffer)):
+            if time.monotonic() >= deadline:
+                return None
+            received = self._use(lambda port: port.read(port.in_waiting or 1))
+            self._buffer = self._buffer[-_MAX_LINE_BYTES:] + received
+        self._buffer = self._buffer[found.end() :]
+        return found[1]
+
+    def _open(self) -> None:
+        self._buffer = b""
+        self._port = open_port(self._options.address, self._options, _POLL_SECONDS)
+
+    def _close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            port.close()
+
+    def _use(self, action: Callable[[serial.Serial], Frame]) -> Frame:
+        if self._port is None:
+            raise InstrumentError("the port was lost")
+        try:
+            return action(self._port)
+        except Exception as error:
+            raise InstrumentError(f"the port was lost: {cause_of(error)}") from error
+
+
+class Stream(SerialLink, Generic[Frame]):
+    """Listens to an instrument that talks unasked, keeping each channel's newest frame.
+
+    Reading on demand would either wait for the next frame, or take one of unknown age from
+    the port's buffer.
+    """
+
+    def __init__(self, options: SerialOptions, parse: Callable[[bytes], dict[str, Frame]]) -> None:
+        """`parse` gives a line's channels: none for a banner or a damaged frame."""
+        super().__init__(options)
+        self._parse = parse
+        self._news = threading.Condition()
+        self._newest: dict[str, tuple[float, Frame]] = {}
+        self._failure: InstrumentError | None = None
+        self._listener: threading.Thread | None = None
+        self._stop = threading.Event()
+
+    def newest(self, channels: list[str]) -> dict[str, Frame]:
+        """The channels heard within the time-out, waiting that long at most; never an older one.
+
+        With no channels, waits for any. Raises InstrumentError if nothing at all is heard.
+        """
+        timeout = self._options.timeout
+
+        def fresh() -> dict[str, Frame]:
+            oldest = time.monotonic() - timeout
+            return {name: frame for name, (at, frame) in self._newest.items() if at >= oldest}
+
+        with self._news:
+            self._news.wait_for(
+                lambda: self._failure or ((heard := fresh()) and heard.keys() >= set(channels)),
+                timeout,
+            )
+            if self._failure:
+                raise self._failure
+            if heard := fresh():
+                return heard
+        raise InstrumentError(f"no valid frame in {timeout:g} s; check the baud rate and format")
+
+    def _open(self) -> None:
+        super()._open()
+        self.discard_input()
+        self._newest, self._failure = {}, None
+        self._stop.clear()
+        self._listener = threading.Thread(target=self._listen, name="stream", daemon=True)
+        self._listener.start()
+
+    def _close(self) -> None:
+        self._stop.set()
+        if self._listener:
+            self._listener.join()
+        super()._close()
+
+    def _listen(self) -> None:
+        while not self._stop.is_set():
+            try:
+                line = self.read_line(_POLL_SECONDS)
+            except InstrumentError as error:
+                with self._news:
+                    self._failure = error
+                    self._news.notify_all()
+                return
+            if line and (frames := self._parse(line)):
+                with self._news:
+                    now = time.monotonic()
+                    self._newest.update({name: (now, frame) for name, frame in frames.items()})
+                    self._news.notify_all()

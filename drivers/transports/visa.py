@@ -1,0 +1,229 @@
+"""Lines of text over VISA, kept in step: a late reply never answers a later question.
+
+After any failure the link closes. Reopening drops a socket's old stream; where the stream
+survives, `identify` reads up to the reply to a fresh *IDN?, and `check_in_step` proves that
+nothing is left over.
+"""
+
+import re
+import select
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from pydantic import field_validator
+from pyvisa import VisaIOError, constants, rname
+
+from drivers.errors import InstrumentError
+from drivers.instrument import Options
+from drivers.transports.link import Link, Links, SerialLine, cause_of, tcp_endpoint
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
+_MAX_REPLY_BYTES = 1_000_000
+_MAX_STALE_LINES = 20
+_PARITY = {"N": constants.Parity.none, "E": constants.Parity.even, "O": constants.Parity.odd}
+_STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
+_FLOW = {
+    "none": constants.ControlFlow.none,
+    "xon-xoff": constants.ControlFlow.xon_xoff,
+    "rts-cts": constants.ControlFlow.rts_cts,
+}
+
+
+class VisaOptions(SerialLine, Options):
+    flow_control: Literal["none", "xon-xoff", "rts-cts"] = "none"
+    write_termination: Literal["\n", "\r", "\r\n"] | None = None
+    """None takes the driver's own."""
+    read_termination: Literal["\n", "\r"] = "\n"
+
+    @field_validator("address")
+    @classmethod
+    def _is_a_resource(cls, address: str) -> str:
+        name = f"ASRL{address}::INSTR" if address.startswith("/") else address
+        try:
+            parsed = rname.parse_resource_name(name)
+            if isinstance(parsed, rname.TCPIPSocket) and not 0 < int(parsed.port) < 65_536:
+                raise ValueError(parsed.port)
+        except ValueError:
+            raise ValueError(
+                f"{address!r} is not a VISA resource, such as TCPIP::192.168.1.10::5025::SOCKET, "
+                "ASRL/dev/ttyUSB0::INSTR or USB::0x2EC7::0x8800::SERIAL::INSTR"
+            ) from None
+        return name
+
+    def endpoint(self) -> str:
+        parsed = rname.parse_resource_name(self.address)
+        if isinstance(parsed, rname.TCPIPSocket):
+            return tcp_endpoint(parsed.host_address, int(parsed.port))
+        return parsed.board if isinstance(parsed, rname.ASRLInstr) else str(parsed)
+
+    @property
+    def is_serial(self) -> bool:
+        return self.address.upper().startswith("ASRL")
+
+
+class VisaLink(Link):
+    def __init__(self, options: VisaOptions, links: Links, termination: str) -> None:
+        super().__init__()
+        self._options = options
+        self._links = links
+        self._termination = options.write_termination or termination
+        self._resource: Any = None
+        self._socket: socket.socket | None = None
+        self._identity = ""
+
+    @classmethod
+    def shared(cls, options: VisaOptions, links: Links, termination: str = "\n") -> "VisaLink":
+        return links.shared(options.endpoint(), lambda: cls(options, links, termination))
+
+    def write(self, command: str) -> None:
+        with self._exchange(command):
+            self._send(command)
+
+    def query(self, command: str, timeout: float | None = None) -> str:
+        """Ask, and return the reply. `timeout` lengthens the wait for a slow operation."""
+        with self._exchange(command):
+            self._discard_unasked()
+            self._send(command)
+            return self._reply(timeout or self._options.timeout)
+
+    def number(self, command: str) -> float:
+        return self.parse_number(self.query(command), command)
+
+    def parse_number(self, text: str, command: str) -> float:
+        if not _NUMBER.fullmatch(text.strip()):
+            raise self.refuse(command, text)
+        return float(text)
+
+    def refuse(self, command: str, reply: str) -> InstrumentError:
+        """The error for a reply that cannot be the answer; the stream is no longer trusted."""
+        self.close()
+        return InstrumentError(f"{command} was answered with {reply[:80]!r}")
+
+    def identify(self, pattern: str, kind: str) -> str:
+        """The reply to *IDN?, which must match `pattern`; replies owed from before are dropped."""
+        with self.lock:
+            reply = self.query("*IDN?")
+            for _ in range(_MAX_STALE_LINES):
+                if re.search(pattern, reply, re.IGNORECASE):
+                    self._identity = reply
+                    return reply
+                try:
+                    with self._exchange("*IDN?"):
+                        reply = self._read_line()
+                except InstrumentError:
+                    break
+            self.close()
+            raise InstrumentError(f"not a {kind}: it identifies itself as {reply[:120]!r}")
+
+    def check_in_step(self) -> None:
+        """End a set-up with this: it fails if replies run behind their questions."""
+        reply = self.query("*IDN?")
+        if not (reply.endswith(self._identity) or self._identity.endswith(reply)):
+            raise self.refuse("*IDN?", reply)
+
+    def _open(self) -> None:
+        options = self._options
+        milliseconds = round(options.timeout * 1000)
+        settings: dict[str, object] = {}
+        if options.is_serial:
+            settings = {
+                "baud_rate": options.baudrate,
+                "parity": _PARITY[options.parity_on(options.endpoint())],
+                "stop_bits": _STOP_BITS[options.stopbits],
+                "flow_control": _FLOW[options.flow_control],
+            }
+        try:
+            manager = self._links.visa
+            self._resource = manager.open_resource(options.address, open_timeout=milliseconds)
+            settings.update(timeout=milliseconds, read_termination=options.read_termination)
+            for name, value in settings.items():
+                setattr(self._resource, name, value)
+            self._take_socket(manager)
+        # pyvisa-py raises a bare Exception when it cannot connect.
+        except Exception as error:
+            raise InstrumentError(f"cannot open {options.address}: {cause_of(error)}") from error
+
+    def _take_socket(self, manager: Any) -> None:
+        """pyvisa-py neither reports a refused connection nor lets TCP_NODELAY be set."""
+        session = getattr(manager.visalib, "sessions", {}).get(self._resource.session)
+        found = getattr(session, "interface", None)
+        self._socket = found if isinstance(found, socket.socket) else None
+        if self._socket:
+            if number := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(number, "")
+            # Without it, a query that follows a write stalls for 44 ms.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _close(self) -> None:
+        resource, self._resource, self._socket = self._resource, None, None
+        if resource is not None:
+            resource.close()
+
+    @contextmanager
+    def _exchange(self, command: str) -> Iterator[None]:
+        with self.lock:
+            if not self.is_open:
+                raise InstrumentError("the connection was lost")
+            try:
+                yield
+            except Exception as error:
+                self.close()
+                raise InstrumentError(self._describe(command, error)) from error
+
+    def _describe(self, command: str, error: Exception) -> str:
+        code = error.error_code if isinstance(error, VisaIOError) else None
+        if isinstance(error, TimeoutError) or code == constants.StatusCode.error_timeout:
+            return f"no reply to {command[:40]} in time"
+        if isinstance(error, UnicodeError):
+            return f"the reply to {command[:40]} is garbled"
+        return f"{command[:40]} failed: {cause_of(error)}"
+
+    def _send(self, command: str) -> None:
+        self._resource.write_raw((command + self._termination).encode("ascii"))
+
+    def _discard_unasked(self) -> None:
+        """Not `Resource.clear`, which spins for ever once the peer has closed."""
+        if self._socket:
+            self._resource.flush(constants.BufferOperation.discard_read_buffer_no_io)
+            if self._readable(0):
+                self._socket.recv(65_536)
+        elif self._options.is_serial and (waiting := self._resource.bytes_in_buffer):
+            self._resource.read_bytes(waiting)
+
+    def _readable(self, seconds: float) -> bool:
+        assert self._socket
+        if not select.select([self._socket], [], [], seconds)[0]:
+            return False
+        if not self._socket.recv(1, socket.MSG_PEEK):
+            raise ConnectionError("the instrument closed the connection")
+        return True
+
+    def _reply(self, timeout: float) -> str:
+        # pyvisa-py would busy-wait on a closed socket, against a clock that can step.
+        if self._socket and not self._readable(timeout):
+            raise TimeoutError
+        if timeout == self._options.timeout:
+            return self._read_line()
+        self._resource.timeout = round(timeout * 1000)
+        line = self._read_line(timeout)
+        self._resource.timeout = round(self._options.timeout * 1000)
+        return line
+
+    def _read_line(self, timeout: float | None = None) -> str:
+        """The next line that is not blank; a device that babbles without end runs out of time."""
+        deadline = time.monotonic() + (timeout or self._options.timeout)
+        resource, data = self._resource, b""
+        more = constants.StatusCode.success_max_count_read
+        with resource.ignore_warning(more):
+            while time.monotonic() < deadline and len(data) < _MAX_REPLY_BYTES:
+                chunk, status = resource.visalib.read(resource.session, 1024)
+                if status < 0:
+                    raise VisaIOError(status)
+                data += chunk
+                ended = status != more or data.endswith(self._options.read_termination.encode())
+                if ended and data.strip():
+                    return data.decode("ascii").strip()
+        raise TimeoutError
