@@ -1,0 +1,6 @@
+"""Read curves, sweep parameters, power and weather from the files of tracers and loggers."""
+
+from storage.files.contents import Contents, FileError, FileSweep, PowerLog, ReadOptions, Series
+from storage.files.reading import read_file
+
+__all__ = ["Contents", "FileError", "FileSweep", "PowerLog", "ReadOptions", "Series", "read_file"]

@@ -1,0 +1,98 @@
+"""What a file holds, whatever its format. Units: V, A, W, W/m², °C, m/s, Unix seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class FileError(Exception):
+    """A file cannot be read. The message names the cause and the cure."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    timezone: str | None = None
+    """The zone of times that name none."""
+    fallback_timezone: str = "UTC"
+    """Assumed, with a warning, when neither the file nor `timezone` gives one."""
+    date_order: DateOrder | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Role, such as `v` or `i[mA]`, to a column's name or its number from 1."""
+
+
+@dataclass
+class FileSweep:
+    """A curve, or a row of parameters whose points are elsewhere or lost."""
+
+    v: Floats | None = None
+    i: Floats | None = None
+    time: float | None = None
+    label: str | None = None
+    module: str | None = None
+    cells_in_series: int | None = None
+    reported: dict[str, float] = field(default_factory=dict)
+    """The tracer's own values, under our names."""
+    weather: dict[str, float] = field(default_factory=dict)
+    """By quantity, and `poa_before` and `poa_after` where the file has them."""
+    flags: tuple[str, ...] = ()
+    """The flags of an exported row, which cannot be found again without its points."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One sensor's log, in time order, with NaN for missing."""
+
+    sensor: str
+    quantity: str
+    """As in pvlib; `irradiance` or `temperature` where the file does not say of what."""
+    time: Floats
+    values: Floats
+    chosen: bool = False
+    """The user named this column for its quantity."""
+
+
+@dataclass(frozen=True)
+class PowerLog:
+    """The operating point of a module or system between sweeps."""
+
+    column: str
+    time: Floats
+    p: Floats
+    v: Floats | None = None
+    i: Floats | None = None
+    module: str | None = None
+    ac: bool = False
+
+
+@dataclass
+class Contents:
+    format: str = "table"
+    sweeps: list[FileSweep] = field(default_factory=list)
+    weather: list[Series] = field(default_factory=list)
+    """The best column of each quantity comes first."""
+    power: list[PowerLog] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    utc_offset: int | None = None
+    """Seconds, when the file itself states one fixed zone."""
+    timezone: str | None = None
+    """The zone given to times that named none."""
+    timezone_assumed: bool = False
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def is_empty(self) -> bool:
+        return not (self.sweeps or self.weather or self.power)
+
+
+def quoted(text: object) -> str:
+    """A user's text, short and on one line, for a message."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")

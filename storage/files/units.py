@@ -1,0 +1,50 @@
+"""Units in column headers, and how each converts to ours."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from storage.files.contents import Floats
+
+
+class Unit(NamedTuple):
+    dimension: str
+    gain: float = 1.0
+    offset: float = 0.0
+
+    def convert(self, values: Floats) -> Floats:
+        return values * self.gain + self.offset
+
+
+_SPELLINGS = {
+    "v volt volts vdc": Unit("voltage"),
+    "mv millivolt millivolts": Unit("voltage", 1e-3),
+    "kv": Unit("voltage", 1e3),
+    "a amp amps ampere amperes adc": Unit("current"),
+    "ma milliamp milliamps": Unit("current", 1e-3),
+    "ua μa": Unit("current", 1e-6),
+    "na": Unit("current", 1e-9),
+    "w watt watts wp": Unit("power"),
+    "mw": Unit("power", 1e-3),
+    "kw": Unit("power", 1e3),
+    "wm2 wm-2 wsqm wperm2 wattsm2 wmeter2 wattsmeter2": Unit("irradiance"),
+    "kwm2 kwm-2 sun suns": Unit("irradiance", 1e3),
+    "mwcm2 mwcm-2": Unit("irradiance", 10),
+    "c oc degc degreec degreesc celsius": Unit("temperature"),
+    "k kelvin": Unit("temperature", 1, -273.15),
+    "f degf degreesf fahrenheit": Unit("temperature", 5 / 9, -160 / 9),
+    "ms ms-1 mps msec meterssecond": Unit("speed"),
+    "kmh kph kmhr": Unit("speed", 1 / 3.6),
+    "mph mileshour": Unit("speed", 0.44704),
+    "kn kt kts knots": Unit("speed", 1852 / 3600),
+    "% %ff pct percent": Unit("fraction", 0.01),
+    "s sec seconds": Unit("duration"),
+    "macm2 macm-2 acm2 am2": Unit("current density"),
+    "wh kwh mwh whm2 kwhm2 jm2 kjm2 mjm2 jcm2 deg degrees ohm ohms ω va var hz": Unit("other"),
+}
+_UNITS = {text: unit for spellings, unit in _SPELLINGS.items() for text in spellings.split()}
+
+
+def parse_unit(text: str) -> Unit | None:
+    text = re.sub(r"[\s/^.*·_°()\[\]]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
+    return Unit("power", 1e6) if text == "MW" else _UNITS.get(text.lower())
