@@ -24,14 +24,14 @@ class Site(Section):
 
 
 class Storage(Section):
-    path: str = Field("site.db", min_length=1, pattern=r"^[^\x00-\x1f]*$")
+    path: str = Field(default="site.db", min_length=1, pattern=r"^[^\x00-\x1f]*$")
 
 
 class Schedule(Section):
     sweep_every: Period = 900.0
     weather_every: Period = 60.0
     track_every: Period = 10.0
-    min_irradiance: float = Field(20.0, ge=0, le=1500)
+    min_irradiance: float = Field(default=20.0, ge=0, le=1500)
 
 
 class Instrument(Section):
@@ -83,13 +83,13 @@ class Module(Section):
     temperature: Names = Field(default_factory=list)
     wind: Name | None = None
     ambient: Name | None = None
-    tilt: float | None = Field(None, ge=0, le=180)
-    azimuth: float | None = Field(None, ge=0, le=360)
-    cells_in_series: int | None = Field(None, ge=1, le=10_000)
+    tilt: float | None = Field(default=None, ge=0, le=180)
+    azimuth: float | None = Field(default=None, ge=0, le=360)
+    cells_in_series: int | None = Field(default=None, ge=1, le=10_000)
     nameplate: Nameplate = Nameplate()
     between_sweeps: Rest = "open"
     sweep_every: Period | None = None
-    points: int = Field(100, ge=10, le=2000)
+    points: int = Field(default=100, ge=10, le=2000)
     direction: Literal["down", "up"] = "down"
     settling_time: Annotated[Duration, Field(le=10)] = 0.005
     poa_every: Annotated[Duration, Field(ge=0.02)] = 0.5

@@ -63,7 +63,7 @@ class TracerOptions(Options):
 
 
 class LoadOptions(TracerOptions):
-    min_voltage: float | None = Field(None, ge=0)
+    min_voltage: float | None = Field(default=None, ge=0)
     """The lowest set point; None takes the driver's own."""
     voltage_range: PositiveFloat | None = None
     current_range: PositiveFloat | None = None

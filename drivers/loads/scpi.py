@@ -126,7 +126,7 @@ class ScpiLoad(Load):
                 optional.append(_filled(setting, widest))
             elif configured:
                 raise InstrumentError("a range is set, but there is no command for it")
-        self.send(*optional, *(["*CLS"] if commands.error else []), *required, wait=False)
+        self.send(*optional, *(["*CLS"] if commands.error else []), *required)
         self._check_errors(required)
         self.link.check_in_step()
 
@@ -173,13 +173,13 @@ class ScpiLoad(Load):
             raise self.link.refuse(self.commands.state, reply)
         return state
 
-    def send(self, *commands: str, wait: bool = True) -> None:
-        """Send settings and, unless a query follows at once, wait until they have taken effect."""
+    def send(self, *commands: str) -> None:
+        """Send settings, and wait until they have taken effect."""
         with self.link.lock:
             self._select()
             for number, command in enumerate(commands, start=1):
                 self.link.write(command)
-                if self.commands.wait_always or (wait and number == len(commands)):
+                if self.commands.wait_always or number == len(commands):
                     self._wait()
 
     def ask(self, query: str) -> str:
@@ -213,7 +213,7 @@ def _filled(setting: str, value: float) -> str:
 
 class ConfiguredLoadOptions(ScpiLoadOptions):
     commands: Commands
-    channel: int | None = Field(None, ge=0)
+    channel: int | None = Field(default=None, ge=0)
 
     def position(self) -> object:
         return None if self.channel is None else f"channel {self.channel}"

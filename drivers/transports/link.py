@@ -89,7 +89,7 @@ class Links:
 class SerialLine(Section):
     """Settings of a serial port, with eight data bits. A driver overrides the defaults."""
 
-    baudrate: int = Field(9600, ge=300, le=1_000_000)
+    baudrate: int = Field(default=9600, ge=300, le=1_000_000)
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1
 

@@ -36,7 +36,7 @@ class ModbusRefusal(InstrumentError):
 
 class ModbusOptions(SerialLine, Options):
     timeout: Timeout = 1.0
-    unit: int = Field(1, ge=1, le=255)
+    unit: int = Field(default=1, ge=1, le=255)
 
     @field_validator("address")
     @classmethod

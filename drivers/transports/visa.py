@@ -215,14 +215,14 @@ class VisaLink(Link):
     def _read_line(self, timeout: float | None = None) -> str:
         """The next line that is not blank; a device that babbles without end runs out of time."""
         deadline = time.monotonic() + (timeout or self._options.timeout)
-        resource, data = self._resource, b""
+        resource, data = self._resource, bytearray()
         more = constants.StatusCode.success_max_count_read
         with resource.ignore_warning(more):
             while time.monotonic() < deadline and len(data) < _MAX_REPLY_BYTES:
                 chunk, status = resource.visalib.read(resource.session, 1024)
                 if status < 0:
                     raise VisaIOError(status)
-                data += chunk
+                data.extend(chunk)
                 ended = status != more or data.endswith(self._options.read_termination.encode())
                 if ended and data.strip():
                     return data.decode("ascii").strip()

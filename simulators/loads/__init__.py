@@ -1,0 +1,1 @@
+"""Simulated loads and source-measure units."""

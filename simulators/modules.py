@@ -1,0 +1,127 @@
+"""PV modules for the loads to draw on. Their physics is pvlib's, so no fit of ours shapes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from pvlib import pvsystem
+
+Series = NDArray[np.float64]
+Light = Callable[[], tuple[float, float]]
+"""The irradiance (W/m²) and cell temperature (°C) of this moment."""
+
+_BYPASS_VOLTS = 0.5
+
+
+class Source(Protocol):
+    def current(self, voltage: float) -> float:
+        """In A at this moment; negative above open circuit."""
+        ...
+
+    def v_oc(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Design:
+    """De Soto parameters at STC. The defaults make a 60-cell module of about 235 W."""
+
+    alpha_sc: float = 0.00475
+    a_ref: float = 1.53
+    I_L_ref: float = 8.5
+    I_o_ref: float = 3.03e-10
+    R_sh_ref: float = 350.0
+    R_s: float = 0.29
+
+    def diode(self, irradiance: float, temperature: float) -> tuple[float, ...]:
+        """pvlib's five single-diode parameters."""
+        return tuple(pvsystem.calcparams_desoto(max(irradiance, 1e-3), temperature, **vars(self)))
+
+    def truth(self, irradiance: float = 1000.0, temperature: float = 25.0) -> dict[str, float]:
+        found = pvsystem.singlediode(*self.diode(irradiance, temperature))
+        return {name: float(found[name]) for name in ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")}
+
+    def sized(self, i_sc: float | None = None, v_oc: float | None = None) -> "Design":
+        """The same curve, stretched to a short-circuit current and open-circuit voltage."""
+        own = self.truth()
+        amps, volts = (i_sc or own["i_sc"]) / own["i_sc"], (v_oc or own["v_oc"]) / own["v_oc"]
+        return replace(
+            self,
+            alpha_sc=self.alpha_sc * amps,
+            a_ref=self.a_ref * volts,
+            I_L_ref=self.I_L_ref * amps,
+            I_o_ref=self.I_o_ref * amps,
+            R_sh_ref=self.R_sh_ref * volts / amps,
+            R_s=self.R_s * volts / amps,
+        )
+
+
+class Module:
+    def __init__(self, light: Light, design: Design | None = None) -> None:
+        self.design = design or Design()
+        self._light = light
+
+    def current(self, voltage: float) -> float:
+        return float(pvsystem.i_from_v(voltage, *self.design.diode(*self._light())))
+
+    def v_oc(self) -> float:
+        irradiance, temperature = self._light()
+        if irradiance <= 0:
+            return 0.0
+        return float(pvsystem.v_from_i(0.0, *self.design.diode(irradiance, temperature)))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A module that answers from a table of points, by rising voltage."""
+
+    v: Series
+    i: Series
+
+    @classmethod
+    def through(cls, v: Series, i: Series) -> "Curve":
+        """From measured points in any order and of either sign."""
+        good = (np.abs(v) < 1e6) & (np.abs(i) < 1e6)
+        v, i = (v[good], i[good]) if good.any() else (np.zeros(1), np.zeros(1))
+        order = np.argsort(v, kind="stable")
+        sign = -1.0 if np.median(i[order][: len(i) // 2 + 1]) < 0 else 1.0
+        return cls(v[order], sign * i[order])
+
+    def current(self, voltage: float) -> float:
+        return float(np.interp(voltage, self.v, self.i, right=-1.0))
+
+    def v_oc(self) -> float:
+        lit = np.flatnonzero(self.i > 0)
+        if not len(lit) or lit[-1] == len(self.i) - 1:
+            return float(self.v[-1]) if len(lit) else 0.0
+        ends = [lit[-1] + 1, lit[-1]]
+        return float(np.interp(0.0, self.i[ends], self.v[ends]))
+
+
+class Changing:
+    """A module that is whatever curve `now` gives."""
+
+    def __init__(self, now: Callable[[], Curve]) -> None:
+        self._now = now
+
+    def current(self, voltage: float) -> float:
+        return self._now().current(voltage)
+
+    def v_oc(self) -> float:
+        return self._now().v_oc()
+
+
+def shaded(light: Light, shares: Sequence[float], design: Design | None = None) -> Changing:
+    """A module whose substrings, each behind a bypass diode, get these shares of the light."""
+    whole = design or Design()
+
+    @lru_cache(maxsize=1)
+    def curve(irradiance: float, temperature: float) -> Curve:
+        diodes = [whole.diode(irradiance * share, temperature) for share in shares]
+        i = np.linspace(max(diode[0] for diode in diodes), 0.0, 4000)
+        parts = (pvsystem.v_from_i(i, *diode) / len(shares) for diode in diodes)
+        return Curve(np.sum([part.clip(-_BYPASS_VOLTS) for part in parts], axis=0), i)
+
+    return Changing(lambda: curve(*light()))
