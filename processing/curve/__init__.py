@@ -1,16 +1,18 @@
-"""Modelling of one I-V curve."""
+"""Modelling of one I-V curve. docs/curves.md gives the methods and docs/flags.md the rules."""
 
 from processing.curve.diode import diode_current
 from processing.curve.flags import FLAGS, is_usable
-from processing.curve.model import (
-    ALGORITHM,
-    clean_points,
-    model_curve,
-    model_parameters,
-    reference_current,
-)
+from processing.curve.model import ALGORITHM, model_curve
+from processing.curve.parameters import model_parameters
+from processing.curve.points import clean_points
 from processing.curve.thresholds import Thresholds
+from processing.curve.translation import (
+    iec60891_procedure_1,
+    iec60891_procedure_2,
+    iec60891_procedure_4,
+)
 from processing.curve.types import Conditions, CurveModel, Device, Flag
+from processing.curve.weather import reference_current
 
 __all__ = [
     "ALGORITHM",
@@ -22,6 +24,9 @@ __all__ = [
     "Thresholds",
     "clean_points",
     "diode_current",
+    "iec60891_procedure_1",
+    "iec60891_procedure_2",
+    "iec60891_procedure_4",
     "is_usable",
     "model_curve",
     "model_parameters",

@@ -1,71 +1,123 @@
-"""From points, or a tracer's own parameters, to a `CurveModel`."""
+"""From the points of a sweep to its `CurveModel`."""
 
-from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from processing.curve.arrays import Array
+from processing.curve.correction import corrected_values
+from processing.curve.extraction import extract
+from processing.curve.points import FEWEST_POINTS, Points, clean_points, select_points
+from processing.curve.saturation import clipped
+from processing.curve.survey import Survey, survey
 from processing.curve.thresholds import Thresholds
 from processing.curve.types import Conditions, CurveModel, Device, Flag
+from processing.curve.weather import module_temperature, tolerated_drift, weather_flags
 
 ALGORITHM = "1"
-_DEFAULTS = Conditions(), Device(), Thresholds()
+"""Stored with each result. Raise it with any change that moves a value or a flag."""
 
-
-def clean_points(v: ArrayLike, i: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    volts, amps = np.asarray(v, dtype=float), np.asarray(i, dtype=float)
-    good = np.isfinite(volts) & np.isfinite(amps)
-    order = np.argsort(volts[good])
-    return volts[good][order], amps[good][order]
-
-
-def _drift(conditions: Conditions, thresholds: Thresholds) -> tuple[Flag, ...]:
-    samples = conditions.poa_samples
-    span = round(max(samples) - min(samples), 6) if samples else 0.0
-    limit = thresholds.max_irradiance_drift
-    return (Flag("irradiance_drift", span, limit),) if span >= limit else ()
+_VOLTS_PER_KELVIN = 8.617333262e-5  # k/q
+_HIGHEST_FILL_FACTOR = 0.93  # an ideal GaAs cell has 0.89
 
 
 def model_curve(
     v: ArrayLike,
     i: ArrayLike,
-    conditions: Conditions = _DEFAULTS[0],
-    device: Device = _DEFAULTS[1],
-    thresholds: Thresholds = _DEFAULTS[2],
+    conditions: Conditions = Conditions(),  # noqa: B008 (frozen)
+    device: Device = Device(),  # noqa: B008
+    thresholds: Thresholds = Thresholds(),  # noqa: B008
     *,
     method: Literal["default", "plain"] = "default",
     reference_temperature: float = 25.0,
 ) -> CurveModel:
-    v, i = clean_points(v, i)
-    flags = _drift(conditions, thresholds)
-    if len(np.unique(v)) < 12 or (v * i).max() <= 0:
-        return CurveModel(flags=(*flags, Flag("no_curve")))
-    low = v < max(0.3 * v[-1], np.unique(v)[2])
-    i_sc = float(np.polyfit(v[low], i[low], 1)[1])
-    v_oc = float(np.polyfit(i[-3:], v[-3:], 1)[1])
-    near = np.argsort(-v * i)[: max(6, int((v * i > 0.97 * (v * i).max()).sum()))]
-    power = np.polynomial.Polynomial.fit(v[near], (v * i)[near], 4)
-    x, p = power.linspace(400)
-    v_mp, p_mp = float(x[p.argmax()]), float(p.max())
-    return CurveModel(i_sc, v_oc, p_mp / v_mp, v_mp, p_mp, p_mp / i_sc / v_oc, flags=flags)
+    """Model one sweep of voltage [V] and current [A], in any order and with either sign.
+
+    Data never makes it raise or warn: what the points cannot give is None, with a flag.
+    `method` chooses how the six parameters are found, and `reference_temperature` [°C] what
+    they are corrected to. docs/curves.md describes both.
+    """
+    if method not in ("default", "plain"):
+        raise ValueError(f"method must be 'default' or 'plain', not {method!r}")
+    drift = tolerated_drift(conditions, thresholds)
+    with np.errstate(all="ignore"):
+        values, flags = _model_points(*clean_points(v, i), thresholds, drift, method)
+
+    temperature, cells = module_temperature(conditions), device.cells_in_series
+    if "nNsVth" in values and temperature is not None and cells and cells > 0:
+        values["ideality"] = values["nNsVth"] / (cells * _VOLTS_PER_KELVIN * (temperature + 273.15))
+    values |= corrected_values(values, conditions, device, reference_temperature)
+    flags += weather_flags(values.get("i_sc"), conditions, device, thresholds)
+    # Two rules can raise one flag; the first speaks for both.
+    unique: dict[str, Flag] = {}
+    for flag in flags:
+        unique.setdefault(flag.name, flag)
+    return CurveModel(**values, flags=tuple(unique.values()))
 
 
-def model_parameters(
-    values: Mapping[str, float | None],
-    conditions: Conditions = _DEFAULTS[0],
-    device: Device = _DEFAULTS[1],
-    thresholds: Thresholds = _DEFAULTS[2],
-    *,
-    reference_temperature: float = 25.0,
-) -> CurveModel:
-    i_sc, v_oc, i_mp, v_mp, p_mp, ff = map(values.get, "i_sc v_oc i_mp v_mp p_mp ff".split())
-    return CurveModel(i_sc, v_oc, i_mp, v_mp, p_mp, ff, flags=_drift(conditions, thresholds))
+def _model_points(
+    v: Array, i: Array, thresholds: Thresholds, drift: float, method: str
+) -> tuple[dict[str, Any], list[Flag]]:
+    """`drift` is the fraction by which the light may have moved the current."""
+    points = select_points(v, i)
+    if points is None:
+        count = len(np.unique(v + 1j * i))
+        few = [Flag("too_few_points", count, thresholds.min_points)] * (count < FEWEST_POINTS)
+        return {}, few if few and (v * i > 0).any() else [Flag("no_curve"), *few]
+
+    flags = []
+    stuck = clipped(points.v, points.i)
+    if stuck.any():
+        flags.append(Flag("saturated", int(stuck.sum())))
+    v, i = points.v[~stuck], points.i[~stuck]
+    # Points within 0.5 % of each other along the curve tell no more of its shape than one.
+    count = len(np.unique(np.rint((v - i) * 200)))
+    if count < thresholds.min_points:
+        flags.append(Flag("too_few_points", count, thresholds.min_points))
+    if len(v) and v[-1] - v[0] < 0.02 * abs(v[-1]):
+        return {}, [Flag("no_curve"), *flags]
+    if count < FEWEST_POINTS or v[-1] <= 0 or i.max() <= 0:
+        return {}, flags or [Flag("no_curve")]
+
+    curve = survey(v, i, thresholds.min_step + drift)
+    if _is_noise(curve):
+        return {}, [Flag("no_curve")]
+    found = extract(curve, points, thresholds, method)
+    if found.values.get("ff", 0) > _HIGHEST_FILL_FACTOR:
+        return {}, [Flag("no_curve"), *flags]
+    flags += found.flags + _shape_flags(curve, points, thresholds, drift)
+
+    values: dict[str, Any] = {**found.values, "steps": len(curve.steps)}
+    # Without the knee, the points say nothing of the diode.
+    if "p_mp" in values:
+        diode = curve.diode.parameters(points.volts, points.amps)
+        limit = thresholds.max_fit_error + drift / 2
+        if diode is not None:
+            values |= diode._asdict() | {"rmse": curve.rmse * points.amps}
+        if diode is None or curve.misfit > limit:
+            flags.append(Flag("poor_fit", curve.misfit, limit))
+    return values, flags
 
 
-def reference_current(
-    i_sc: ArrayLike, poa: ArrayLike, temp_module: ArrayLike | None = None
-) -> float | None:
-    amps, light = np.asarray(i_sc, dtype=float), np.asarray(poa, dtype=float)
-    good = (amps > 0) & (light > 200)
-    return float(np.median(1000 * amps[good] / light[good])) if good.any() else None
+def _is_noise(curve: Survey) -> bool:
+    """Whether the points are too rough for any curve, or rough and without a trend."""
+    trendless = curve.noise > 0.02 and curve.i.std() < 2 * curve.noise
+    return not (curve.noise < 0.1 and curve.rise < 0.5) or bool(trendless)
+
+
+def _shape_flags(curve: Survey, points: Points, thresholds: Thresholds, drift: float) -> list[Flag]:
+    flags = []
+    if curve.steps:
+        tallest = max(step.height for step in curve.steps)
+        flags.append(Flag("steps", tallest, thresholds.min_step + drift))
+    if curve.rise > thresholds.max_current_rise + drift:
+        flags.append(Flag("not_monotonic", curve.rise, thresholds.max_current_rise + drift))
+    if curve.noise > thresholds.max_noise:
+        flags.append(Flag("noisy", curve.noise, thresholds.max_noise))
+    if spikes := points.spikes + curve.outliers:
+        flags.append(Flag("spikes", spikes))
+        # So many are no longer accidents, and the rest cannot be trusted either.
+        if spikes > max(2, 0.05 * len(points.v)):
+            flags.append(Flag("noisy"))
+    return flags

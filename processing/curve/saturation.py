@@ -1,0 +1,45 @@
+"""Readings clipped at the end of an instrument's range. In units of Isc and Voc."""
+
+import numpy as np
+
+from processing.curve.arrays import Array, Mask, resolution
+from processing.curve.diode import fit_diode
+
+# No junction bends faster than by a factor e in this fraction of Voc.
+_SHARPEST_KNEE = 0.022
+
+
+def clipped(v: Array, i: Array) -> Mask:
+    """Points that repeat the highest current or voltage where the curve must have moved on.
+
+    A coarse converter repeats values too, so each test allows for the resolution.
+    """
+    return _clipped_current(v, i) | _clipped_voltage(v, i)
+
+
+def _clipped_current(v: Array, i: Array) -> Mask:
+    run = np.asarray(i == i.max())
+    nothing = np.zeros(len(v), dtype=bool)
+    if run.sum() < 4:
+        return nothing
+    end = int(np.flatnonzero(run)[-1])
+    if v[end] - v[run][0] < 0.05 or 2 * run.sum() <= end or end > len(v) - 3:
+        return nothing
+    step = max(resolution(i), 1e-4)
+    # Clipped in the knee: the curve leaves the level at an angle.
+    growth = np.exp((v[end + 1 : end + 4] - v[end]) / _SHARPEST_KNEE)
+    if (i[end] - i[end + 1 : end + 4] > 2 * step * growth).any():
+        return run
+    # Clipped on the flat part: the rest of it points to a higher Isc.
+    if v[end] < 0.55 and len(v) - end > 8:
+        expected = fit_diode(v[end + 1 :], i[end + 1 :]).at(v[:1])[0][0]
+        if expected - i[end] > max(3 * step, 0.001):
+            return run
+    return nothing
+
+
+def _clipped_voltage(v: Array, i: Array) -> Mask:
+    run = np.asarray(v == v[-1])
+    if run.sum() >= 2 and np.ptp(i[run]) > 0.05 + resolution(v) / _SHARPEST_KNEE:
+        return run
+    return np.zeros(len(v), dtype=bool)
