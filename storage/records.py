@@ -66,12 +66,14 @@ class Sweep:
     """The tracer's own values, named as in PARAMETERS."""
     flags: tuple[str, ...] = ()
     """What was noticed while measuring, which reprocessing could not find again."""
+    label: str | None = None
+    """The curve's id in the file that it came from."""
 
     @property
     def uid(self) -> str:
         """The same for the same measurement in any store, and sorting by time."""
         time = "" if self.time is None else to_text(self.time)
-        digest = hashlib.sha256(repr((self.site, self.module, time)).encode())
+        digest = hashlib.sha256(repr((self.site, self.module, time or self.label)).encode())
         if self.points is None:
             digest.update(repr(sorted((k, float(x)) for k, x in self.reported.items())).encode())
         else:

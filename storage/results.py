@@ -175,7 +175,8 @@ def _summarise(values: Mapping[str, Mapping[str, Values]]) -> Weather:
     return Weather(
         poa_before=poa[0] if len(poa) > 1 else None,
         poa_after=poa[-1] if len(poa) > 1 else None,
-        poa_global=_mean(poa),
+        # A file may state the mean beside the readings before and after.
+        poa_global=_mean(_first(values, "poa_mean") or poa),
         temp_module=temp_module,
         temp_sensor=temp_sensor,
         temp_air=_mean(_first(values, "temp_air")),

@@ -39,6 +39,7 @@ CREATE TABLE sweep (
     time TEXT,
     duration REAL,
     load TEXT,
+    label TEXT,
     n_points INTEGER,
     readings TEXT NOT NULL,
     reported TEXT,
@@ -48,6 +49,8 @@ CREATE TABLE sweep (
 ) STRICT;
 
 CREATE INDEX sweep_by_time ON sweep (module, time);
+
+CREATE INDEX sweep_by_label ON sweep (module, label) WHERE label IS NOT NULL;
 
 CREATE TABLE curve (
     sweep INTEGER PRIMARY KEY REFERENCES sweep (id),
@@ -142,7 +145,7 @@ SELECT s.uid AS id, m.site, m.name AS module, s.time,
     json_extract(s.reported, '$.v_mp') AS v_mp_tracer,
     json_extract(s.reported, '$.p_mp') AS p_mp_tracer,
     json_extract(s.reported, '$.ff') AS ff_tracer,
-    s.duration, s.n_points, s.load, r.temp_sensor, s.readings,
+    s.duration, s.n_points, s.load, s.label, r.temp_sensor, s.readings,
     r.algorithm, r.calibrations, r.config,
     (SELECT name FROM source WHERE source.id = s.source) AS source
 FROM sweep s JOIN module m ON m.id = s.module JOIN result r ON r.sweep = s.id;

@@ -27,10 +27,13 @@ class Writer:
             with transaction(self.db):
                 yield
         except BaseException:
-            # The rows behind these ids may have been rolled back.
-            self._modules.clear()
-            self._sensors.clear()
+            self.forget_ids()
             raise
+
+    def forget_ids(self) -> None:
+        """After a rollback, the rows behind remembered ids may be gone."""
+        self._modules.clear()
+        self._sensors.clear()
 
     def add_config(self, settings: Settings, time: float) -> int:
         """The id of this version of a site's settings, stored now unless it is the newest."""
@@ -62,6 +65,7 @@ class Writer:
                 "time": None if sweep.time is None else to_text(sweep.time),
                 "duration": sweep.duration,
                 "load": sweep.load,
+                "label": sweep.label,
                 "n_points": None if points is None else len(points.v),
                 "readings": _json(readings),
                 "reported": _json(reported) if reported else None,
