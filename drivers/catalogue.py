@@ -1,10 +1,13 @@
 """Drivers by name: the built-in ones, and any that a package adds by entry point."""
 
+from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from typing import NamedTuple
 
 from config.settings import Instrument as InstrumentSettings
-from drivers.instrument import Instrument
+from drivers.instrument import Instrument, Options, Sensor, Switch
+from drivers.load import Load, Tracer
 from drivers.transports.link import Links
 
 ENTRY_POINT_GROUP = "ivdaq.drivers"
@@ -43,7 +46,32 @@ def driver_class(name: str) -> type[Instrument]:
     return found
 
 
+def options_of(settings: InstrumentSettings) -> Options:
+    """The options of an instrument that has passed `drivers.validation`."""
+    return driver_class(settings.driver).options_model.model_validate(settings.table())
+
+
 def build(settings: InstrumentSettings, links: Links) -> Instrument:
-    """The driver for an instrument that has passed `drivers.validation`."""
-    driver = driver_class(settings.driver)
-    return driver(driver.options_model.model_validate(settings.table()), links)
+    return driver_class(settings.driver)(options_of(settings), links)
+
+
+class Description(NamedTuple):
+    driver: str
+    title: str
+    kinds: list[str]
+    channels: Mapping[str, str]
+    tested: str
+
+
+def describe_drivers() -> Iterator[Description]:
+    for name in driver_names():
+        try:
+            driver = driver_class(name)
+        except ImportError as error:
+            yield Description(name, str(error), [], {}, "broken")
+            continue
+        sweeper = "load" if issubclass(driver, Load) else "tracer"
+        roles = {sweeper: Tracer, "sensor": Sensor, "switch": Switch}
+        kinds = [kind for kind, role in roles.items() if issubclass(driver, role)]
+        channels = driver.channels(None) if issubclass(driver, Sensor) else {}
+        yield Description(name, driver.title, kinds, dict(channels), driver.tested)

@@ -60,6 +60,8 @@ class TracerOptions(Options):
     max_voltage: PositiveFloat | None = None
     max_current: PositiveFloat | None = None
     max_power: PositiveFloat | None = None
+    idle_current: float = Field(default=0.05, gt=0, le=0.5)
+    """The most, in A, that it may read while off for relays to be moved."""
 
 
 class LoadOptions(TracerOptions):
@@ -100,12 +102,19 @@ class Tracer(Instrument):
     def make_safe(self) -> None:
         self.switch_off()
 
+    def switch_off_blind(self) -> None:
+        """A last resort when it no longer answers: it may still be listening."""
+
+    def peek(self) -> Point:
+        """A reading for `ivdaq check`, taken while off or resting, that leaves it so."""
+        return self.measure()
+
     def current_when_off(self) -> float:
         """The current that relays would have to break now, in A."""
         return self.measure().i
 
     def sweep_time(self, request: SweepRequest) -> float:
-        """An estimate in seconds, made while switched off."""
+        """An estimate in seconds, made without disturbing the module."""
         return request.points * self.point_time
 
     def within_ratings(self, point: Point) -> Point:
@@ -120,6 +129,12 @@ class Load(Tracer):
     options: LoadOptions
     lowest_set_point = 0.0
 
+    @property
+    def floor(self) -> float:
+        """The lowest voltage to ask for; the load may stop above it."""
+        configured = self.options.min_voltage
+        return self.lowest_set_point if configured is None else configured
+
     @abstractmethod
     def switch_on(self, voltage: float) -> None: ...
 
@@ -130,6 +145,10 @@ class Load(Tracer):
     @abstractmethod
     def check_running(self) -> None:
         """Raise Refused if a protection has tripped or the input has gone off."""
+
+    def hold(self, voltage: float) -> None:
+        """Rest at a voltage after a sweep, which has left the input on."""
+        self.set_voltage(voltage)
 
     def open_circuit(self) -> Point:
         """Measure Voc, starting switched off."""
@@ -148,7 +167,7 @@ class Load(Tracer):
 
     def sweep_time(self, request: SweepRequest) -> float:
         began = self.clock.monotonic()
-        self.measure()
+        self.peek()
         # Two replies measure a point, and a third confirms its setting.
         reply = (self.clock.monotonic() - began) / 2
         return request.points * max(self.point_time, 2 * reply + max(reply, request.settling_time))
@@ -156,8 +175,8 @@ class Load(Tracer):
     def sweep(self, request: SweepRequest) -> Trace:
         self.clock.sleep(request.settling_time)
         start = self.within_ratings(self.open_circuit())
-        floor = self._floor_under(start.v)
-        planned = place(start.v, floor, request.points - 1)
+        _check_connected(start.v, self.floor)
+        planned = place(start.v, self.floor, request.points - 1)
         if request.direction == "up":
             planned.reverse()
         # At open circuit, so that no current surges as the input closes.
@@ -176,15 +195,12 @@ class Load(Tracer):
                 break
         return Trace(points)
 
-    def _floor_under(self, v_oc: float) -> float:
-        """The lowest set point, once Voc shows that there is a module to sweep."""
-        floor = self.options.min_voltage
-        floor = self.lowest_set_point if floor is None else floor
-        if v_oc < -_NO_VOLTAGE:
-            raise Refused(f"reversed polarity: the open circuit reads {v_oc:.3g} V")
-        if v_oc < max(_NO_VOLTAGE, 1.5 * floor):
-            raise NoVoltage(f"no voltage from the module: the open circuit reads {v_oc:.3g} V")
-        return floor
+
+def _check_connected(v_oc: float, floor: float) -> None:
+    if v_oc < -_NO_VOLTAGE:
+        raise Refused(f"reversed polarity: the open circuit reads {v_oc:.3g} V")
+    if v_oc < max(_NO_VOLTAGE, 1.5 * floor):
+        raise NoVoltage(f"no voltage from the module: the open circuit reads {v_oc:.3g} V")
 
 
 def _followed(set_points: Sequence[float], points: Sequence[Point]) -> bool:

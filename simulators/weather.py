@@ -79,7 +79,7 @@ def sun_and_cloud(
 
     def wander(seconds: float) -> Series:
         smooth: Series = gaussian_filter1d(rng.normal(size=len(time)), seconds / _STEP_SECONDS)
-        return smooth / smooth.std()
+        return smooth / float(smooth.std())
 
     solar_hour = (time / 3600 + longitude / 15) % 24
     cloudiness = np.interp(solar_hour, [11.75, 12.25, 16, 17], [0, 1, 1, 0])

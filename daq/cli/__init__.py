@@ -8,13 +8,28 @@ from typing import Annotated
 
 import typer
 
+from daq.cli import demo, export, fit, importing, operating, reprocess, setting_up, status
 from daq.cli.common import Failure
 from storage.errors import StoreError
 
 COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
-    "Try it without hardware": {},
-    "Operate a site": {},
-    "Work with files and stores": {},
+    "Try it without hardware": {"demo": demo.demo, "simulate": demo.simulate},
+    "Operate a site": {
+        "init": setting_up.init,
+        "drivers": setting_up.drivers,
+        "check": setting_up.check,
+        "run": operating.run,
+        "sweep": operating.sweep,
+        "read": operating.read,
+        "status": status.status,
+        "safe": operating.safe,
+    },
+    "Work with files and stores": {
+        "fit": fit.fit,
+        "import": importing.import_files,
+        "reprocess": reprocess.reprocess,
+        "export": export.export,
+    },
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -139,6 +139,16 @@ class ScpiLoad(Load):
             self.clock.sleep(0.2)
         raise InstrumentError("the input is still ON after being switched off")
 
+    def switch_off_blind(self) -> None:
+        with self.link.lock:
+            self.link.open()
+            try:
+                self._select()
+                for command in (*self.commands.remote, self.commands.off):
+                    self.link.write(command)
+            finally:
+                self.link.close()
+
     def switch_on(self, voltage: float) -> None:
         self.send(_filled(self.commands.level, voltage), self.commands.on)
         self.clock.sleep(self.commands.on_delay)

@@ -119,11 +119,13 @@ class Stream(SerialLink, Generic[Frame]):
         self._failure: InstrumentError | None = None
         self._listener: threading.Thread | None = None
         self._stop = threading.Event()
+        self._opened_at = 0.0
 
     def newest(self, channels: list[str]) -> dict[str, Frame]:
-        """The channels heard within the time-out, waiting that long at most; never an older one.
+        """The channels heard within the time-out, and never an older one.
 
-        With no channels, waits for any. Raises InstrumentError if nothing at all is heard.
+        Waits only on a port just opened: for these channels or, with none, for any. Raises
+        InstrumentError if nothing at all is heard.
         """
         timeout = self._options.timeout
 
@@ -134,7 +136,7 @@ class Stream(SerialLink, Generic[Frame]):
         with self._news:
             self._news.wait_for(
                 lambda: self._failure or ((heard := fresh()) and heard.keys() >= set(channels)),
-                timeout,
+                self._opened_at + timeout - time.monotonic(),
             )
             if self._failure:
                 raise self._failure
@@ -145,7 +147,7 @@ class Stream(SerialLink, Generic[Frame]):
     def _open(self) -> None:
         super()._open()
         self.discard_input()
-        self._newest, self._failure = {}, None
+        self._newest, self._failure, self._opened_at = {}, None, time.monotonic()
         self._stop.clear()
         self._listener = threading.Thread(target=self._listen, name="stream", daemon=True)
         self._listener.start()

@@ -1,0 +1,56 @@
+"""Reach a site's hardware: through the daemon when one runs, and otherwise directly."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+
+from config.loading import Config
+from daq.cli.common import Failure
+from daq.clock import SystemClock
+from daq.control import Claim, ControlError, Message, ask, holder_of, resources, store_resource
+from daq.daemon import STOPPED, on_stop_signal, open_recorder
+from daq.operations import Operations
+from daq.site import Site
+
+# A request may have to wait for every module on a shared load to be swept.
+PATIENCE_SECONDS = 3600.0
+
+Controller = Callable[[Message], Message]
+
+
+@contextmanager
+def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]:
+    """`storing` opens the store for sweeps, and leaves the loads used off however it ends."""
+    if holder_of(store_resource(config)):
+        yield partial(ask, store_resource(config), seconds=PATIENCE_SECONDS)
+        return
+    clock = SystemClock()
+    with ExitStack() as stack:
+        claim = stack.enter_context(Claim(resources(config)))
+        if storing:
+            recorder = stack.enter_context(open_recorder(config, clock)[0])
+            site = stack.enter_context(closing(Site(config.settings, clock, recorder.put)))
+            operations = Operations(site, recorder.flush)
+            stack.enter_context(on_stop_signal(lambda: site.halt(STOPPED)))
+            stack.callback(_end_safe, site)
+        else:
+            site = stack.enter_context(closing(Site(config.settings, clock)))
+            operations = Operations(site)
+        claim.serve(partial(_while_busy, operations))
+        yield operations
+
+
+def _while_busy(operations: Operations, request: Message) -> Message:
+    if request.get("do") != "safe":
+        raise ControlError("another ivdaq command is using this site: try again when it ends")
+    return operations(request)
+
+
+def _end_safe(site: Site) -> None:
+    site.halt(STOPPED)
+    used = [name for name, station in site.stations.items() if station.needs_making_safe]
+    faults = [
+        f"{load} is NOT confirmed off: {why}" for load, why in site.make_safe(used).items() if why
+    ]
+    if faults:
+        raise Failure("\n".join(faults))

@@ -1,0 +1,167 @@
+"""`ivdaq demo` and `ivdaq simulate`: a site with no hardware."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    Failure,
+    WrongUsage,
+    console,
+    progress,
+    read_config,
+    table,
+    warn,
+)
+
+if TYPE_CHECKING:
+    from config.loading import Config
+    from daq.simulation.demo import Errors
+
+MAX_DAYS = 366
+_MARK = "# The demo's site."
+
+
+def demo(
+    days: Annotated[
+        int | None,
+        typer.Option(min=1, max=MAX_DAYS, metavar="N", help="Days to run: 1, or all of --curves."),
+    ] = None,
+    folder: Annotated[
+        Path, typer.Option("--dir", metavar="DIR", help="Where to leave site.db and site.toml.")
+    ] = Path("ivdaq-demo"),
+    weather: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Replay measured weather.")
+    ] = None,
+    curves: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Have the load answer from measured curves.")
+    ] = None,
+) -> None:
+    """Run a simulated site flat out, through the real drivers, cycle and store."""
+    if weather and curves:
+        raise WrongUsage("give --weather or --curves, not both: curves bring their own weather")
+    from daq.simulation import scenes
+    from daq.simulation.demo import demo_settings, run_demo, write_config
+    from storage.files import FileError
+
+    settings = demo_settings()
+    try:
+        if weather:
+            scene = scenes.from_weather_file(weather, settings.site.timezone, days)
+        elif curves:
+            scene = scenes.from_curves_file(curves, settings.site.timezone, days)
+        else:
+            scene = scenes.made_up(settings, days or 1)
+    except FileError as error:
+        raise Failure(f"{weather or curves}: {error}") from None
+    for warning in scene.warnings:
+        warn(warning)
+    _clear(folder)
+    config = write_config(folder / "site.toml", scene)
+    with progress() as bar:
+        task = bar.add_task("Simulating", total=scene.end - scene.start)
+        errors = run_demo(config, scene, lambda at: bar.update(task, completed=at - scene.start))
+    _summarise(config, errors, measured=bool(curves))
+    _suggest(folder)
+
+
+def _clear(folder: Path) -> None:
+    """Make room for a new demo, replacing nothing but an earlier one."""
+    from daq.control import holder_of
+    from storage.database import open_for_reading
+
+    config, store = folder / "site.toml", folder / "site.db"
+    is_demo = config.is_file() and config.read_bytes().startswith(_MARK.encode())
+    if is_demo and store.exists():
+        with open_for_reading(store) as db:
+            others = "SELECT 1 FROM source UNION SELECT 1 FROM config WHERE site != 'demo'"
+            real = "SELECT 1 FROM event WHERE state = 'up' AND detail LIKE '%,%,%,%' "
+            is_demo = not db.execute(
+                f"{others} UNION {real} AND detail NOT LIKE '% SIM%'"
+            ).fetchone()
+    if (config.exists() or store.exists()) and not is_demo:
+        raise WrongUsage(f"{folder} holds a site or data that is not the demo's: use another --dir")
+    if sys.platform == "linux" and holder_of(str(store.resolve())):
+        raise Failure(f"ivdaq is running on {store}: stop it, or use another --dir")
+    folder.mkdir(parents=True, exist_ok=True)
+    for suffix in ("", "-wal", "-shm"):
+        Path(f"{store}{suffix}").unlink(missing_ok=True)
+
+
+def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:
+    import numpy as np
+
+    from daq.simulation.demo import COMPARED, COMPARED_ABOVE
+    from processing.curve import FLAGS
+    from storage.database import open_for_reading
+
+    with open_for_reading(config.store_path) as db:
+        slots = dict(db.execute("SELECT outcome, sum(count) FROM slots GROUP BY 1").fetchall())
+        flags = db.execute(
+            "SELECT value, count(*) FROM sweeps, json_each(flags) GROUP BY 1 ORDER BY 2 DESC"
+        ).fetchall()
+        (clean,) = db.execute("SELECT count(*) FROM sweeps WHERE flags = '[]'").fetchone()
+    out = console()
+    out.print(
+        f"\n{slots.get('swept', 0):,} sweeps stored, {clean:,} of them with no flag; "
+        f"{slots.get('dark', 0):,} dark slots; {slots.get('missed', 0):,} missed.\n"
+    )
+    if flags:
+        counts = table("Flag", "Sweeps", "Meaning", numeric=range(1, 2))
+        for name, count in flags:
+            counts.add_row(name, f"{count:,}", FLAGS[name][0])
+        out.print(counts, "")
+    truth = "the file's own points" if measured else "true values at mid-sweep"
+    out.print(f"Modelled against {truth}, on unflagged sweeps above {COMPARED_ABOVE:.0f} W/m²:\n")
+    accuracy = table(
+        "Error in %: median, worst", "Sweeps", "Isc", "Voc", "Pmp", numeric=range(1, 5)
+    )
+    for module, found in errors.items():
+        cells = [
+            f"{np.median(found[name]):+.3f}, {max(found[name], key=abs):+.3f}"
+            if found[name]
+            else "–"
+            for name in COMPARED
+        ]
+        accuracy.add_row(module, f"{len(found['p_mp']):,}", *cells)
+    out.print(accuracy)
+
+
+def _suggest(folder: Path) -> None:
+    import shutil
+
+    # After `make demo`, the command is not on the PATH.
+    ivdaq = "ivdaq" if shutil.which("ivdaq") else shlex.quote(sys.argv[0])
+    config, store = (shlex.quote(str(folder / name)) for name in ("site.toml", "site.db"))
+    steps = {
+        f"status --config {config}": "the latest of everything",
+        f"export --db {store} > sweeps.csv": "every sweep's parameters",
+        f"simulate --config {config}": "serve these instruments, and from a second terminal:",
+        f"sweep --config {config}": "take a curve from them; `run` keeps to the schedule",
+        "init": "start a config for your own site",
+    }
+    print(f"\nThe store is {folder / 'site.db'}. Try next:")
+    for step, purpose in steps.items():
+        print(f"  # {purpose}\n  {ivdaq} {step}")
+
+
+def simulate(
+    config: ConfigOption = DEFAULT_CONFIG,
+    latency: Annotated[
+        float, typer.Option(min=0, max=10_000, metavar="MS", help="Delay before each reply.")
+    ] = 2.0,
+) -> None:
+    """Serve a config's instruments on loopback sockets and ptys, always in daylight."""
+    settings = read_config(config, with_drivers=True).settings
+    from daq.simulation.rig import CannotSimulate
+    from daq.simulation.serving import serve_until_stopped
+
+    try:
+        serve_until_stopped(settings, latency / 1000, lambda line: print(line, flush=True))
+    except CannotSimulate as error:
+        raise WrongUsage(str(error)) from None

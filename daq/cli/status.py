@@ -1,0 +1,66 @@
+"""`ivdaq status`."""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from daq.cli.common import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonOption,
+    console,
+    print_json,
+    read_config,
+    table,
+)
+from daq.cli.tables import Row, sensor_table, sweep_table
+
+if TYPE_CHECKING:
+    from config.settings import Settings
+    from daq.status import Status
+
+
+def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
+    """Show the latest sweep, slot, reading and state of everything at a site."""
+    loaded = read_config(config)
+    from daq.status import status_of
+
+    found = status_of(loaded)
+    if as_json:
+        print_json(asdict(found))
+    else:
+        _show(found, loaded.settings)
+
+
+def _show(found: "Status", settings: "Settings") -> None:
+    def when(row: Row | None) -> str:
+        if not row or not row["time"]:
+            return "never"
+        return f"{datetime.fromisoformat(row['time']).astimezone(settings.zone):%Y-%m-%d %H:%M:%S}"
+
+    daemon = f"running as process {found.daemon}" if found.daemon else "not running"
+    if found.last_run:
+        daemon += f" ({found.last_run['state']} {when(found.last_run)})"
+    out = console()
+    out.print(f"{found.site}: the daemon is {daemon}. Times are {settings.site.timezone}.\n")
+
+    modules = list(dict.fromkeys([*settings.modules, *found.sweeps]))
+    sweeps = [found.sweeps.get(name, {"module": name}) for name in modules]
+    out.print(sweep_table(sweeps, {name: when(found.sweeps.get(name)) for name in modules}), "")
+
+    slots = table("Module", "Last slot", "Outcome", "Between sweeps")
+    for name in settings.modules:
+        slot, power = found.slots.get(name), found.power.get(name)
+        outcome = ": ".join(filter(None, (slot["outcome"], slot["cause"]))) if slot else ""
+        resting = f"{power['power']:.1f} W at {when(power)}" if power and power["power"] else ""
+        slots.add_row(name, when(slot), outcome, resting)
+    out.print(slots, "")
+
+    times = {name: when(row) for name, row in found.sensors.items()}
+    out.print(sensor_table(found.sensors.values(), times), "")
+
+    instruments = table("Instrument", "State", "Since", "Detail")
+    for name, event in found.instruments.items():
+        state, detail = (event["state"], event["detail"]) if event else ("unseen", "")
+        instruments.add_row(name, state, when(event), detail)
+    out.print(instruments)

@@ -1,0 +1,97 @@
+"""Time, injected: the same cycle runs on the system's clock or flat out on a simulated one."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Unix time, which may step."""
+        ...
+
+    def monotonic(self) -> float: ...
+
+    def sleep(self, seconds: float) -> None: ...
+
+    def every(self, period: float, action: Callable[[], None]) -> AbstractContextManager[None]:
+        """Repeat an action beside the block's own work, without delaying it."""
+        ...
+
+
+class SystemClock:
+    def now(self) -> float:
+        return time.time()
+
+    def monotonic(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+    @contextmanager
+    def every(self, period: float, action: Callable[[], None]) -> Iterator[None]:
+        done = threading.Event()
+
+        def repeat() -> None:
+            due = time.monotonic() + period
+            while not done.wait(due - time.monotonic()):
+                due = time.monotonic() + period
+                action()
+
+        thread = threading.Thread(target=repeat, name="every", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+
+class SimulatedClock:
+    """Moves only when something sleeps on it."""
+
+    def __init__(self, start: float) -> None:
+        self._start = start
+        self._elapsed = 0.0
+        self._repeating: list[tuple[float, float, Callable[[], None]]] = []
+
+    def now(self) -> float:
+        return self._start + self._elapsed
+
+    def monotonic(self) -> float:
+        return self._elapsed
+
+    def step(self, seconds: float) -> None:
+        """Set the time of day forward or back, as a time server would."""
+        self._start += seconds
+
+    def sleep(self, seconds: float) -> None:
+        if seconds <= 0:
+            return
+        until = self._elapsed + seconds
+        while self._repeating and self._repeating[-1][0] <= until:
+            # Off the list while it runs, so that an action may sleep too.
+            due, period, action = self._repeating.pop()
+            self._elapsed = max(self._elapsed, due)
+            action()
+            self._repeating.append((self._elapsed + period, period, action))
+        self._elapsed = max(self._elapsed, until)
+
+    @contextmanager
+    def every(self, period: float, action: Callable[[], None]) -> Iterator[None]:
+        self._repeating.append((self._elapsed + period, period, action))
+        try:
+            yield
+        finally:
+            self._repeating.clear()
+
+
+def slot_number(time: float, period: float) -> int:
+    """Which slot holds a Unix time. Slot n begins n periods after 1970, midnight UTC."""
+    # Periods such as 0.1 s are not exact in binary.
+    return math.floor((time + 1e-4) / period)

@@ -1,0 +1,92 @@
+"""Hold a module at a voltage or at maximum power between sweeps, and account for its energy."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+from daq.clock import Clock, slot_number
+from drivers.load import Load, Point
+from storage.records import Power
+
+# As fractions of the voltage: the probing step, and the largest correction at one time.
+_PROBE = 0.01
+_LARGEST_MOVE = 0.03
+# Near the peak, dlnP/dlnV falls by about 18 for each unit of lnV; 25 keeps the step stable.
+_CURVATURE = 25.0
+_VMP_OVER_VOC = 0.8
+
+
+class Holder:
+    """Keeps a load at one voltage."""
+
+    def __init__(self, voltage: float, settling_time: float) -> None:
+        self.voltage = voltage
+        self._settling_time = settling_time
+
+    def step(self, load: Load) -> Point:
+        """Returns the operating point in which the module was found."""
+        return load.within_ratings(load.measure())
+
+
+class Tracker(Holder):
+    """Follows the power peak from where the last curve had it.
+
+    A probe is compared with the mean of a reading before it and one after, which cancels a steady
+    change of light; plain perturb-and-observe would walk away with the cloud.
+    """
+
+    _side = 1
+
+    def step(self, load: Load) -> Point:
+        before = super().step(load)
+        if before.i <= 0 or before.v < self.voltage * (1 - 5 * _PROBE):
+            # Voc has fallen below the set point, so there is no slope to follow.
+            self.voltage = max(_VMP_OVER_VOC * before.v, load.floor)
+        else:
+            self._side = -self._side
+            offset = self._side * _PROBE
+            probe = load.measure_at(self.voltage * (1 + offset), self._settling_time)
+            after = load.measure_at(self.voltage, self._settling_time)
+            power = (before.v * before.i + after.v * after.i) / 2
+            slope = (probe.v * probe.i / power - 1) / offset if power > 0 else 0.0
+            move = offset / 2 + slope / _CURVATURE
+            self.voltage *= 1 + max(-_LARGEST_MOVE, min(move, _LARGEST_MOVE))
+        load.set_voltage(max(self.voltage, load.floor))
+        return before
+
+
+class EnergyLog:
+    """Integrates operating points by the trapezoid rule, into one record for each `period`."""
+
+    def __init__(
+        self, site: str, module: str, period: float, clock: Clock, record: Callable[[Power], None]
+    ) -> None:
+        self._site, self._module, self._period = site, module, period
+        self._clock, self._record = clock, record
+        self._began = 0.0
+        self._points: list[tuple[float, Point]] = []
+
+    def add(self, point: Point) -> None:
+        now, entry = self._clock.now(), (self._clock.monotonic(), point)
+        self._points.append(entry)
+        if slot_number(now, self._period) != slot_number(self._began, self._period):
+            self.flush()
+            self._points.append(entry)
+        if len(self._points) == 1:
+            self._began = now
+
+    def flush(self) -> None:
+        points, self._points = self._points, []
+        duration = points[-1][0] - points[0][0] if points else 0.0
+        if duration <= 0:
+            return
+
+        def mean(of: Callable[[Point], float]) -> float:
+            spans = pairwise(points)
+            return sum((t1 - t0) * (of(a) + of(b)) / 2 for (t0, a), (t1, b) in spans) / duration
+
+        power = mean(lambda point: point.v * point.i)
+        voltage, current = mean(lambda point: point.v), mean(lambda point: point.i)
+        energy = power * duration / 3600
+        self._record(
+            Power(self._site, self._module, self._began, power, voltage, current, duration, energy)
+        )

@@ -1,0 +1,136 @@
+"""Read sensors. Each bus has one thread, so a dead bus delays no other."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from time import monotonic
+from typing import NamedTuple
+
+from config.quantities import QUANTITIES
+from config.settings import Settings
+from config.values import format_duration
+from daq.clock import Clock
+from drivers.errors import InstrumentError
+from drivers.instrument import Measured, Sensor
+from drivers.session import Session
+from storage.records import Reading
+from storage.results import calibrate
+
+# How long a reader waits, in s, on the attempt to revive an instrument known to be down.
+_REVIVAL_WAIT = 0.2
+# Fewer equal readings than this may be chance, however far apart.
+_STUCK_REPEATS = 10
+
+
+class Observation(NamedTuple):
+    at: float
+    """Monotonic time."""
+    raw: float | None
+    fault: str | None = None
+
+
+class _Streak(NamedTuple):
+    raw: float
+    since: float
+    repeats: int
+
+
+class Sensors:
+    def __init__(
+        self, settings: Settings, sessions: Mapping[str, Session[Sensor]], clock: Clock
+    ) -> None:
+        self._settings = settings
+        self._sessions = sessions
+        self._clock = clock
+        links = {session.driver.link for session in sessions.values()}
+        self._buses = {link: ThreadPoolExecutor(1, "bus") for link in links}
+        self._latest_job: dict[str, Future[dict[str, Observation]]] = {}
+        self._newest: dict[str, Observation] = {}
+        self._streaks: dict[str, _Streak] = {}
+
+    def read(self, names: Iterable[str]) -> dict[str, Observation]:
+        """A fresh observation of every sensor named. A failure is a fault, never an exception."""
+        by_instrument = defaultdict(list)
+        for name in dict.fromkeys(names):
+            by_instrument[self._settings.sensors[name].instrument].append(name)
+        # The healthy go first, so that on a shared bus they do not queue behind a time-out.
+        order = sorted(by_instrument, key=lambda name: self._sessions[name].fault is not None)
+        jobs = {name: self._submit(name, by_instrument[name]) for name in order}
+        found = {}
+        for instrument, (job, deadline) in jobs.items():
+            if job and wait([job], max(deadline - monotonic(), 0)).done:
+                found.update(job.result())
+            else:
+                if job:
+                    job.cancel()
+                fault = f"{instrument}: {self._sessions[instrument].fault or 'its bus is busy'}"
+                missing = Observation(self._clock.monotonic(), None, fault)
+                found.update(dict.fromkeys(by_instrument[instrument], missing))
+        return found
+
+    def readings(self) -> list[Reading]:
+        """Every sensor now, calibrated, as the weather log keeps it."""
+        settings = self._settings
+        observations = self.read(settings.sensors)
+        to_unix = self._clock.now() - self._clock.monotonic()
+        readings = []
+        for name in settings.sensors:
+            at, raw, fault = observations[name]
+            time, quantity = at + to_unix, settings.quantities.get(name)
+            value = None if fault or raw is None else calibrate(settings, name, quantity, time, raw)
+            readings.append(Reading(settings.site.name, name, quantity, time, raw, value, fault))
+        return readings
+
+    def close(self) -> None:
+        for bus in self._buses.values():
+            bus.shutdown(cancel_futures=True)
+
+    def _submit(
+        self, instrument: str, names: list[str]
+    ) -> tuple[Future[dict[str, Observation]] | None, float]:
+        """The job, if there is a point in one, and the real time until which to wait for it."""
+        session, latest = self._sessions[instrument], self._latest_job.get(instrument)
+        if session.fault and latest and not latest.done():
+            return None, 0.0
+        bus = self._buses[session.driver.link]
+        job = bus.submit(self._observe, session, names, self._clock.monotonic())
+        self._latest_job[instrument] = job
+        patience = 2 + (2 + len(names)) * session.driver.options.timeout
+        return job, monotonic() + (_REVIVAL_WAIT if session.fault else patience)
+
+    def _observe(
+        self, session: Session[Sensor], names: list[str], asked: float
+    ) -> dict[str, Observation]:
+        # Modules that share a sensor also share a reading that came in while they queued.
+        due = [name for name in names if name not in self._newest or self._newest[name].at <= asked]
+        channels = {name: self._settings.sensors[name].channel for name in due}
+        if channels:
+            try:
+                with session.use() as sensor:
+                    read = sensor.read(sorted(set(channels.values())))
+                    measured = {name: read[channel] for name, channel in channels.items()}
+            except InstrumentError as error:
+                measured = dict.fromkeys(due, Measured(None, str(error)))
+            at = self._clock.monotonic()
+            for name, (raw, fault) in measured.items():
+                if not fault:
+                    fault = "no reading" if raw is None else self._stuck(name, raw, at)
+                self._newest[name] = Observation(at, raw, fault)
+        return {name: self._newest[name] for name in names}
+
+    def _stuck(self, name: str, raw: float, at: float) -> str | None:
+        streak = self._streaks.get(name)
+        if streak is None or streak.raw != raw:
+            streak = _Streak(raw, at, 0)
+        self._streaks[name] = streak._replace(repeats=streak.repeats + 1)
+        measures = self._settings.quantities.get(name)
+        quantity = QUANTITIES.get(measures or "")
+        limit = self._settings.sensors[name].stuck_after
+        if limit is None and quantity:
+            limit = quantity.stuck_after
+        if not limit or streak.repeats < _STUCK_REPEATS or at - streak.since < limit:
+            return None
+        value = calibrate(self._settings, name, measures, self._clock.now(), raw)
+        if quantity and value is not None and value < quantity.steady_below:
+            return None
+        return f"stuck: unchanged for over {format_duration(limit)}"

@@ -1,0 +1,94 @@
+"""Run a site's real drivers and cycle against simulated hardware, on a simulated clock."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+
+from config.settings import Settings
+from daq.clock import SimulatedClock
+from daq.recorder import Record
+from daq.simulation.rig import Rig
+from daq.site import Site
+from drivers.catalogue import options_of
+from drivers.transports.modbus import ModbusOptions
+from drivers.transports.visa import VisaOptions
+from simulators.modules import Source
+from simulators.visa import resource_manager
+from simulators.weather import Weather
+from simulators.wires import TcpWire
+from storage.records import Slot
+
+LOAD_LATENCY = 0.02
+
+Job = tuple[float, Callable[[], None]]
+
+
+@contextmanager
+def simulated_site(
+    settings: Settings,
+    clock: SimulatedClock,
+    weather: Weather,
+    record: Callable[[Record], None],
+    sources: Mapping[str, Source] | None = None,
+) -> Iterator[tuple[Site, Rig]]:
+    """VISA instruments sit behind pyvisa-sim, and each Modbus on a free loopback port."""
+    rig = Rig(settings, clock, weather, clock.now, sources)
+    visa, ports, instruments = {}, {}, dict(settings.instruments)
+    with ExitStack() as stack:
+        for name, instrument in settings.instruments.items():
+            options, device = options_of(instrument), rig.device_of(name)
+            if isinstance(options, VisaOptions):
+                visa[options.address] = device
+                device.latency = LOAD_LATENCY
+                continue
+            assert isinstance(options, ModbusOptions)
+            if device not in ports:
+                ports[device] = stack.enter_context(TcpWire(device)).port
+            address = f"{'rtu+tcp' if options.is_rtu else 'tcp'}://127.0.0.1:{ports[device]}"
+            instruments[name] = instrument.model_copy(update={"address": address})
+        rewired = settings.model_copy(update={"instruments": instruments})
+        site = stack.enter_context(closing(Site(rewired, clock, record, resource_manager(visa))))
+        site.make_safe()
+        try:
+            yield site, rig
+        finally:
+            site.make_safe()
+
+
+def scheduled(site: Site, start: float, end: float) -> Iterator[Job]:
+    """The daemon's work between two times, in order."""
+    settings = site.settings
+
+    def slots(period: float) -> Iterator[float]:
+        return (n * period for n in range(math.ceil(start / period), math.ceil(end / period)))
+
+    def sweeps(module: str) -> Iterator[Job]:
+        period = settings.sweep_period(module)
+        return (sweep_at(site, module, time, period) for time in slots(period))
+
+    def mind_loads() -> None:
+        for station in site.stations.values():
+            station.track()
+            station.recover()
+
+    return heapq.merge(
+        ((time, site.log_weather) for time in slots(settings.schedule.weather_every)),
+        *map(sweeps, settings.modules),
+        ((time, mind_loads) for time in slots(settings.schedule.track_every)),
+        key=lambda job: job[0],
+    )
+
+
+def sweep_at(site: Site, module: str, time: float, period: float) -> Job:
+    slot = Slot(site.settings.site.name, module, time, period, "missed")
+    return time, partial(site.station_of(module).fill, slot)
+
+
+def run(site: Site, jobs: Iterator[Job], reached: Callable[[float], None] = lambda _: None) -> None:
+    """One clock serves all, so loads that would sweep together take turns."""
+    for time, work in jobs:
+        site.clock.sleep(time - site.clock.now())
+        work()
+        reached(time)
