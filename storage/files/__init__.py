@@ -1,6 +1,16 @@
 """Read curves, sweep parameters, power and weather from the files of tracers and loggers."""
 
 from storage.files.contents import Contents, FileError, FileSweep, PowerLog, ReadOptions, Series
+from storage.files.plain import NothingKnown
 from storage.files.reading import read_file
 
-__all__ = ["Contents", "FileError", "FileSweep", "PowerLog", "ReadOptions", "Series", "read_file"]
+__all__ = [
+    "Contents",
+    "FileError",
+    "FileSweep",
+    "NothingKnown",
+    "PowerLog",
+    "ReadOptions",
+    "Series",
+    "read_file",
+]

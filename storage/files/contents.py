@@ -83,6 +83,8 @@ class Contents:
     timezone: str | None = None
     """The zone given to times that named none."""
     timezone_assumed: bool = False
+    mapped: set[str] = field(default_factory=set)
+    """The keys of `ReadOptions.columns` whose column this file has."""
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

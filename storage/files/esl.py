@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 
 from storage.files.contents import Contents, FileSweep, ReadOptions
 from storage.files.numbers import known, number, numbers
@@ -28,7 +29,7 @@ def describe(sweep: FileSweep, table: Table, options: ReadOptions, contents: Con
     contents.format = "ESL-Solar"
     above = table.header.above
     fields: dict[str, str] = {}
-    for names, values in zip(above, above[1:], strict=False):
+    for names, values in pairwise(above):
         if {"iscfit", "module"} & set(map(str.lower, names)):
             fields |= dict(zip(map(str.lower, names), values, strict=False))
 

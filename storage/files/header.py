@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from storage.files.contents import FileError, ReadOptions, quoted
 from storage.files.numbers import is_missing, is_number
@@ -36,6 +36,7 @@ class Header:
     sample: list[list[str]]
     """The first rows of data."""
     above: list[list[str]]
+    mapped: set[str] = field(default_factory=set)
 
     @property
     def named(self) -> bool:
@@ -82,7 +83,7 @@ def find_header(sheet: Sheet, options: ReadOptions, line: int | None = None) -> 
         header = Header(columns, lines[start - 1], rows[start:], rows[:at])
     _check_against_values(header)
     _judge_by_company(header)
-    _apply_mapping(header.columns, options)
+    _apply_mapping(header, options)
     return header
 
 
@@ -181,7 +182,8 @@ def parse_role(text: str) -> tuple[str, Unit | None]:
     return role, unit
 
 
-def _apply_mapping(columns: list[Column], options: ReadOptions) -> None:
+def _apply_mapping(header: Header, options: ReadOptions) -> None:
+    columns = header.columns
     for key, wanted in options.columns.items():
         role, unit = parse_role(key)
         found = [c for c in columns if _plain(c.name) == _plain(wanted)]
@@ -201,6 +203,7 @@ def _apply_mapping(columns: list[Column], options: ReadOptions) -> None:
             if other.role == role and role in ("v", "i", "points", "curve", "module", "time"):
                 other.role = None
         column.role, column.unit, column.chosen = role, unit or column.unit, True
+        header.mapped.add(key)
 
 
 def _stem(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 
 from storage.files.contents import Contents, FileSweep, ReadOptions
 from storage.files.numbers import known, numbers
@@ -39,7 +40,7 @@ def _tests(sheet: Sheet) -> list[list[tuple[str, str]]]:
     tests: list[list[tuple[str, str]]] = []
     block: list[tuple[str, str]] = []
     for _, row in sheet.rows():
-        block += [pair for pair in zip(row, row[1:], strict=False) if all(pair)]
+        block += [pair for pair in pairwise(row) if all(pair)]
         if any(cell.lower().startswith("pmax@opc") for cell in row):
             tests.append(block)
             block = []

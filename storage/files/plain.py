@@ -23,6 +23,7 @@ def open_table(
     header = find_header(sheet, options, line)
     if header is None:
         raise NothingKnown("no rows of numbers were found; expected a table such as v,i")
+    contents.mapped |= header.mapped
     table = Table(sheet, header, options, contents)
     if not len(table):
         raise NothingKnown("the table has no rows of data")
@@ -35,10 +36,9 @@ def read_table(table: Table) -> None:
         _name_bare_columns(table)
     sweeps = _sweeps(table)
     if sweeps is not None:
-        contents.sweeps += [
-            s for s in sweeps if s.v is not None or s.reported or s.weather or s.flags
-        ]
-        if not contents.sweeps:
+        filled = [s for s in sweeps if s.v is not None or s.reported or s.flags or s.label]
+        contents.sweeps += filled
+        if not filled:
             raise FileError("the table's columns of sweep values are empty")
         return
     if {"photocurrent", "saturation_current"} <= {column.name for column in table.columns}:
@@ -69,11 +69,10 @@ def _sweeps(table: Table) -> list[FileSweep] | None:
             return found
     if table.find(*PARAMETERS):
         return row_sweeps(table)
-    if table.find("curve") and table.find(*WEATHER, *UNPLACED) and not table.find("power"):
-        # Weather by curve id belongs to points in another file; `id` alone only counts rows.
-        if table.times is None or table.find("curve")[0].name.lower() != "id":
-            return row_sweeps(table)
-    return None
+    # Times or weather by curve id belong to points in another file; `id` alone may count rows.
+    ids = [c for c in table.find("curve") if table.times is None or c.name.lower() != "id"]
+    details = table.times is not None or table.find(*WEATHER, *UNPLACED)
+    return row_sweeps(table) if ids and details and not (v or i or table.find("power")) else None
 
 
 def _point_columns(table: Table, role: str) -> list[Column]:

@@ -44,8 +44,8 @@ def _read(path: Path, options: ReadOptions, contents: Contents) -> None:
     data = _bytes(path)
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(workbook_sheets(data), options, contents)
-    for start, what in _OTHER_FORMATS.items():
-        if data.startswith(start):
+    for signature, what in _OTHER_FORMATS.items():
+        if data.startswith(signature):
             raise NothingKnown(f"this is {what}")
     try:
         text = decode(data).text

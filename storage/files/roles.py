@@ -35,7 +35,7 @@ _NAMES = {
     "v_mp": rf"[vu]{_MPP}",
     "p_mp": rf"p{_MPP}|(max|maximum|peak|mpp)power",
     "ff": r"ff|ffff|fillfactor",
-    "v": rf"{_OWN}([vu]|volts?|voltages?|spannung|tension|tensione|tensao|voltaje|电压|電圧){_OWN}\d*",
+    "v": rf"{_OWN}([vu]|volts?|voltages?|spannung|tensione?|tensao|voltaje|电压|電圧){_OWN}\d*",
     "i": rf"{_OWN}(i|amps?|amperes?|currents?|curr|strom|courant|corr?i?ente|电流|電流){_OWN}\d*",
     "power": rf"{_OWN}(p|pac|watts?|leistung|puissance|potencia){_OWN}",
     "curve": r"(iv)?(curve|sweep|trace|scan)(id|no|nr|num|number|name|index)?|id",
@@ -47,8 +47,8 @@ _NAMES = {
     "poa_before": r"(poa|g|irradiance)(before|start)",
     "poa_after": r"(poa|g|irradiance)(after|end)",
     "poa_global": r"ee|g(poa|ti|i|t|mod|eff)|poaglobal",
-    "temp_module": r"t(m|mod|module|bom|back|pv|panel|cell)\d*|modt|bom",
-    "temp_air": r"t(a|amb|air|ambient)\d*|airtc?|ambient",
+    "temp_module": r"tm|t(mod|module|bom|back|pv|panel|cell)\d*|modt|bom",
+    "temp_air": r"ta|t(amb|air|ambient)\d*|airtc?|ambient",
     "ghi": r"ghir?",
     "irradiance": r"[ge]",
     "temperature": r"t",
@@ -142,8 +142,6 @@ def _role(name: str) -> str | None:
         return None
     for role, pattern in _PHRASES.items():
         if re.search(pattern, words):
-            if role in ("poa_global", "irradiance") and _ELSEWHERE.search(words):
-                if role == "poa_global" or not re.search("direct|diffuse", words):
-                    return None
-            return role
+            elsewhere = role in ("poa_global", "irradiance") and _ELSEWHERE.search(words)
+            return None if elsewhere else role
     return None

@@ -106,7 +106,7 @@ def workbook_sheets(data: bytes) -> list[Sheet]:
             sheets, cells = [], 0
             for sheet in book.worksheets:
                 # Many programs write a wrong size, which would cut the table short.
-                sheet.reset_dimensions()  # type: ignore[attr-defined]
+                sheet.reset_dimensions()
                 text = io.StringIO()
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
                 for row in sheet.iter_rows(values_only=True):

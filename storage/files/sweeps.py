@@ -14,6 +14,8 @@ from storage.files.roles import PARAMETERS
 from storage.files.table import Table
 
 _BESIDE_SWEEPS = ("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed")
+# Only as an export writes them, in a JSON array: other programs' flags mean other things.
+_FLAG = re.compile(r'(?<=[\[,]) ?"([a-z_]+)"')
 # Beside a sweep, a lone irradiance or temperature is the module's.
 _UNPLACED = {"poa_global": "irradiance", "temp_module": "temperature"}
 
@@ -56,7 +58,7 @@ def row_sweeps(table: Table, rows: Sequence[int] | None = None) -> list[FileSwee
             cells_in_series=int(cells[0][row]) if cells and cells[0][row] >= 1 else None,
             reported=known({name: values[row] for name, values in reported.items()}),
             weather=known({name: values[row] for name, values in weather.items()}),
-            flags=tuple(re.findall(r"[a-z_]+", text("flags", row))),
+            flags=tuple(_FLAG.findall(text("flags", row))),
         )
         for row in rows
     ]

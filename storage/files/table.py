@@ -111,7 +111,7 @@ class Table:
             self.contents.warn(f"line {self.line(int(totals.argmax()))} is a total; left out")
         keep = ~(repeats | empty | summary)
         self._frame = self._frame[keep]
-        return np.cumsum(repeats)[keep]
+        return np.asarray(np.cumsum(repeats)[keep])
 
     def is_numeric(self, column: Column) -> bool:
         return pd.api.types.is_numeric_dtype(self._frame[column.index])

@@ -8,7 +8,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from dateutil.parser import parserinfo
 
 from storage.files.contents import Contents, DateOrder, FileError, Floats, ReadOptions, quoted
 from storage.files.numbers import is_missing
@@ -16,7 +15,9 @@ from storage.files.zones import fixed_offset, offset_in_header, parse_zone
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
-_MONTHS = parserinfo()
+# The first letters of months in English, German and Spanish.
+_MONTH_NAMES = "jan,ene feb mar,mär,mrz apr,abr may,mai jun jul aug,ago sep oct,okt nov dec,dez,dic"
+_MONTHS = {name: k for k, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split(",")}
 _STAMP = re.compile(
     r"(?:[a-z]{3,9},? (?=\w+ \w+,? \d{4}))?"
     r"(?P<date>\w{1,9}?[-/._ ]+\w{1,9}?[-/._, ]+(?:\d{4}|\d{1,2})|\d{8})\.?"
@@ -72,7 +73,7 @@ def read_times(
     stated = np.unique(offsets[~np.isnan(offsets)])
     if len(stated) == 1:
         contents.utc_offset = int(stated[0])
-    return local - np.nan_to_num(offsets)
+    return np.asarray(local - np.nan_to_num(offsets))
 
 
 def _split(cell: str) -> tuple[str | None, float, float]:
@@ -117,7 +118,7 @@ def _order_in(header: str) -> DateOrder | None:
 def _fields(text: str) -> tuple[list[int], DateOrder | None] | None:
     """A date's three numbers, and their order where the spelling settles it."""
     parts = [text[:4], text[4:6], text[6:]] if text.isdecimal() else re.split(r"[-/._, ]+", text)
-    months = [_MONTHS.month(part) for part in parts]
+    months = [_MONTHS.get(part[:3].lower()) for part in parts]
     if len(parts) != 3 or not all(m or p.isdecimal() for m, p in zip(months, parts, strict=True)):
         return None
     values = [month or int(part) for month, part in zip(months, parts, strict=True)]

@@ -1,0 +1,93 @@
+"""`ivdaq import`."""
+
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
+from daq.cli.file_options import (
+    ColumnOption,
+    DateOrderOption,
+    FilesArgument,
+    Reading,
+    TimezoneOption,
+    counted,
+    read_options,
+)
+from daq.cli.store_options import sweep_progress
+
+if TYPE_CHECKING:
+    from storage.import_rows import Added
+
+
+def import_files(
+    files: FilesArgument,
+    db: DbOption = None,
+    config: StoreConfigOption = None,
+    module: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The module that the files are of. Default: as they say, or their folder's name.",
+        ),
+    ] = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    column: ColumnOption = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="First take out what these files brought in before.")
+    ] = False,
+) -> None:
+    """Load curves, sweep parameters, power or weather; creates the store if need be."""
+    from storage.database import open_for_writing
+    from storage.files import FileError
+    from storage.files.folders import printable
+    from storage.importing import Importer
+
+    if module is not None and not module.strip():
+        raise WrongUsage("--module needs a name")
+    path, loaded = locate_store(db, config)
+    settings = loaded.settings if loaded else None
+    zone = settings.site.timezone if settings else "UTC"
+    options = read_options(timezone, date_order, column, zone)
+    reading = Reading(files, options)
+    replacing = [found.path for found in reading.files] if replace else []
+    added, importer = [], None
+    with ExitStack() as stack:
+        for found, contents in reading:
+            if contents.is_empty():
+                continue
+            if importer is None:
+                # Not before a file proves readable, so that a mistake leaves no empty store.
+                store = stack.enter_context(closing(open_for_writing(path, create=True)))
+                importer = Importer(store, settings, module and printable(module), replacing)
+            try:
+                added.append(importer.add(found.path, contents, options))
+                reading.warn(found.path, added[-1].warnings)
+            except FileError as error:
+                reading.fail(str(error))
+        if importer:
+            with sweep_progress() as progress:
+                importer.finish(progress)
+    if added:
+        print(_summary(added))
+    reading.conclude()
+
+
+def _summary(added: list["Added"]) -> str:
+    sweeps, joined, readings, power, present = (
+        sum(getattr(each, name) for each in added)
+        for name in ("sweeps", "joined", "readings", "power", "present")
+    )
+    counts = (sweeps, "sweep"), (readings, "weather reading"), (power, "power value")
+    new = ", ".join(counted(count, noun) for count, noun in counts if count)
+    lines = [f"Added {new or 'nothing new'} from {counted(len(added), 'file')}."]
+    if joined:
+        lines.append(f"Joined two files' parts of {counted(joined, 'sweep')}.")
+    if present:
+        lines.append(f"Already in the store: {counted(present, 'row')}.")
+    if modules := list({name: None for each in added for name in each.modules}):
+        more = f" and {len(modules) - 12} more" if len(modules) > 12 else ""
+        lines.append(f"Modules: {', '.join(modules[:12])}{more}")
+    return "\n".join(lines)

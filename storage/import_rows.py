@@ -1,0 +1,216 @@
+"""Put one file's raw rows in a store, leaving out those that it has already."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from processing.curve import CurveModel, Flag
+from storage.files import PowerLog, Series
+from storage.files.roles import UNPLACED
+from storage.halves import merged, same_sweep
+from storage.records import Power, Reading, Sweep
+from storage.results import Result, Weather, calibrate
+from storage.sources import Source, update_source
+from storage.stored import Stored, load_sweeps
+from storage.times import to_text
+from storage.writer import Writer
+
+Row = TypeVar("Row")
+
+# Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
+UNMODELLED = Result(Weather(), CurveModel(flags=(Flag("not_modelled"),)), "", {}, 25.0)
+_SWEEPS_A_BATCH = 300
+_ROWS_A_BATCH = 5000
+# SQLite has no queue for writers: without a pause the daemon would seldom find the lock free.
+_PAUSE = 0.02
+
+
+@dataclass
+class Added:
+    sweeps: int = 0
+    joined: int = 0
+    """Sweeps that the store had, to which this file added points, a time or weather."""
+    readings: int = 0
+    power: int = 0
+    present: int = 0
+    """Rows of any kind that the store had already."""
+    modules: dict[str, None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class RowImport:
+    def __init__(self, writer: Writer, source: Source) -> None:
+        self.writer, self.source = writer, source
+        self.sql = writer.db.conn.execute
+        self.added = Added()
+
+    def _batches(self, rows: Sequence[Row], size: int) -> Iterator[Sequence[Row]]:
+        for start in range(0, len(rows), size):
+            if start:
+                time.sleep(_PAUSE)
+            yield rows[start : start + size]
+
+    def sweeps(self, sweeps: Sequence[Sweep]) -> None:
+        for batch in self._batches(sweeps, _SWEEPS_A_BATCH):
+            with self.writer.transaction():
+                for sweep in batch:
+                    self._sweep(sweep)
+
+    def _sweep(self, sweep: Sweep) -> None:
+        self.added.modules[sweep.module] = None
+        if self.sql("SELECT 1 FROM sweep WHERE uid = ?", [sweep.uid]).fetchall():
+            twin: Stored | None = load_sweeps(self.writer.db, "s.uid = ?", [sweep.uid])[0]
+        else:
+            twin = self._twin(sweep)
+        if twin is None:
+            self.writer.add_sweep(sweep, UNMODELLED, source=self.source.id)
+            self.added.sweeps += 1
+        elif twin.source is None or (both := merged(twin.sweep, sweep)) is None:
+            self.added.present += 1
+        else:
+            remove_sweeps(self.writer, [twin.row])
+            self.writer.add_sweep(both, UNMODELLED, source=self.source.id)
+            self.added.joined += 1
+            if twin.source not in (self.source.id, *self.source.joined):
+                self.source.joined.append(twin.source)
+                update_source(self.writer.db, self.source)
+
+    def _twin(self, sweep: Sweep) -> Stored | None:
+        """The same measurement from another file, or from an export of this store."""
+        db, module = self.writer.db, self.writer.module_id(sweep.site, sweep.module)
+        found = []
+        if sweep.label:
+            if exported := load_sweeps(db, "s.uid = ? AND +s.module = ?", [sweep.label, module]):
+                return exported[0]
+            # Other days' curves have the same ids; only those that could be this one are loaded.
+            dated = "s.time IS NULL" if sweep.time is not None else "1"
+            points = sweep.points.v.tobytes() if sweep.points else None
+            found += load_sweeps(
+                db,
+                f"s.module = ?1 AND s.label = ?2 AND +{dated} "
+                "AND (?3 IS NULL OR c.v IS NULL OR c.v = ?3)",
+                [module, sweep.label, points],
+            )
+        if sweep.time is not None:
+            found += load_sweeps(db, "s.module = ? AND s.time = ?", [module, to_text(sweep.time)])
+        # Within one file, rows that differ are different sweeps.
+        found = [each for each in found if each.source != self.source.id or each.sweep.points]
+        place = same_sweep(sweep, [each.sweep for each in found])
+        return None if place is None else found[place]
+
+    def weather(self, series: Series, name: str) -> None:
+        site = self.source.site
+        quantity = series.quantity or None
+        rows = _distinct(series.time, series.values)
+        with self.writer.transaction():
+            # A role that the user once gave a sensor outlasts a later file that cannot tell it.
+            sensor, quantity = self.sql(
+                "INSERT INTO sensor (site, name, quantity) VALUES (?1, ?2, ?3) ON CONFLICT DO "
+                "UPDATE SET quantity = iif(?4, ?3, coalesce(quantity, ?3)) RETURNING id, quantity",
+                [site, name, quantity, bool(quantity) and quantity not in UNPLACED],
+            ).fetchall()[0]
+        differing = 0
+        for batch in self._batches(rows, _ROWS_A_BATCH):
+            with self.writer.transaction():
+                stored = self._stored("value FROM reading WHERE sensor = ?", [sensor], batch)
+                new = []
+                for text, when, raw in batch:
+                    if text not in stored:
+                        value = calibrate(None, name, quantity, when, raw)
+                        new.append(Reading(site, name, quantity, when, raw, value))
+                    else:
+                        differing += stored[text] not in (raw, None)
+                self.writer.add_readings(new, self.source.id)
+            self.added.readings += len(new)
+            self.added.present += len(batch) - len(new)
+        self._warn_of(differing, f"readings of {name!r}")
+
+    def clashes(self, series: Series) -> bool:
+        """Whether a stored sensor of this name has other values at these times."""
+        rows = _distinct(series.time[:_ROWS_A_BATCH], series.values[:_ROWS_A_BATCH])
+        stored = self._stored(
+            "raw FROM reading WHERE sensor = (SELECT id FROM sensor WHERE site = ? AND name = ?)",
+            [self.source.site, series.sensor],
+            rows,
+        )
+        return any(stored.get(text, raw) != raw for text, _, raw in rows)
+
+    def power(self, log: PowerLog, name: str) -> None:
+        self.added.modules[name] = None
+        places = {when: k for k, when in reversed(list(enumerate(log.time.tolist())))}
+        side = "ac" if log.ac else "dc"
+        differing = 0
+        for batch in self._batches(_distinct(log.time, log.p), _ROWS_A_BATCH // 2):
+            with self.writer.transaction():
+                module = self.writer.module_id(self.source.site, name)
+                stored = self._stored(
+                    "power FROM operating_point WHERE module = ? AND side = ?",
+                    [module, side],
+                    batch,
+                )
+                for text, when, watts in batch:
+                    if text in stored:
+                        self.added.present += 1
+                        differing += stored[text] != watts
+                        continue
+                    v, i = (None if x is None else float(x[places[when]]) for x in (log.v, log.i))
+                    point = Power(
+                        self.source.site, name, when, watts, v, i, side="ac" if log.ac else "dc"
+                    )
+                    self.writer.add_power(point, self.source.id)
+                    self.added.power += 1
+        self._warn_of(differing, f"power values of {name!r}")
+
+    def _stored(
+        self, query: str, values: list[object], rows: Sequence[tuple[str, float, float]]
+    ) -> dict[str, float | None]:
+        if not rows:
+            return {}
+        sql = f"SELECT time, {query} AND time BETWEEN ? AND ?"
+        return dict(self.sql(sql, [*values, rows[0][0], rows[-1][0]]).fetchall())
+
+    def _warn_of(self, differing: int, what: str) -> None:
+        if differing:
+            self.added.warnings.append(
+                f"{differing:,} {what} differ from those stored for the same times, which are "
+                "kept; if this file is of another module, name that with --module"
+            )
+
+
+def _distinct(times: np.ndarray, values: np.ndarray) -> list[tuple[str, float, float]]:
+    """Each time's first value, in order, with the time as the store writes it."""
+    present = np.isfinite(values)
+    milliseconds, first = np.unique(np.rint(times[present] * 1000), return_index=True)
+    texts = np.datetime_as_string(milliseconds.astype("int64").astype("M8[ms]"), timezone="UTC")
+    columns = texts.tolist(), times[present][first].tolist(), values[present][first].tolist()
+    return list(zip(*columns, strict=True))
+
+
+def remove_sweeps(writer: Writer, rows: Sequence[int]) -> None:
+    for table, column in (("result", "sweep"), ("curve", "sweep"), ("sweep", "id")):
+        sql = f"DELETE FROM {table} WHERE {column} = ?"
+        writer.db.conn.executemany(sql, [(row,) for row in rows])
+
+
+def remove_source(writer: Writer, source: int) -> None:
+    """Take out all that a file brought in."""
+    sql = writer.db.conn.execute
+    for table in ("sweep", "reading", "operating_point"):
+        done = 0
+        query = f"SELECT id FROM {table} WHERE id > ? AND source = ? ORDER BY id LIMIT 2000"
+        while rows := [row for (row,) in sql(query, [done, source]).fetchall()]:
+            with writer.transaction():
+                if table == "sweep":
+                    remove_sweeps(writer, rows)
+                else:
+                    sql(
+                        f"DELETE FROM {table} WHERE id BETWEEN ? AND ? AND source = ?",
+                        [rows[0], rows[-1], source],
+                    )
+            done = rows[-1]
+            time.sleep(_PAUSE)
+    with writer.transaction():
+        sql("DELETE FROM source WHERE id = ?", [source])

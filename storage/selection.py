@@ -1,0 +1,68 @@
+"""Choose rows of a store by module and dates."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+
+from sqlite_utils import Database
+
+from config.settings import Settings
+from storage.errors import StoreError
+from storage.times import to_text
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Both ends count. Dates, and times with no zone, are the site's."""
+
+    modules: tuple[str, ...] = ()
+    first: date | datetime | None = None
+    last: date | datetime | None = None
+
+    def check(self, db: Database) -> None:
+        stored = sorted({name for (name,) in db.execute("SELECT name FROM module")})
+        for name in self.modules:
+            if name not in stored:
+                has = ", ".join(stored[:20]) + (", ..." if len(stored) > 20 else "")
+                raise StoreError(f"the store has no module {name!r}; it has: {has or 'none'}")
+
+    def modules_of(self, db: Database, site: str) -> list[tuple[int, str]]:
+        rows = db.execute("SELECT id, name FROM module WHERE site = ? ORDER BY name", [site])
+        return [(row, name) for row, name in rows if not self.modules or name in self.modules]
+
+    def condition(self, column: str, settings: Settings | None) -> str:
+        """SQL for a column of stored times. An undated row is outside any dates."""
+        zone = settings.zone if settings else UTC
+        terms = []
+        if self.first:
+            terms.append(f"{column} >= '{to_text(_moment(self.first, zone))}'")
+        if isinstance(self.last, datetime):
+            terms.append(f"{column} <= '{to_text(_moment(self.last, zone))}'")
+        elif self.last:
+            terms.append(f"{column} < '{to_text(_moment(self.last + timedelta(1), zone))}'")
+        return " AND ".join(terms) or "1"
+
+
+def _moment(when: date | datetime, zone: tzinfo) -> float:
+    moment = when if isinstance(when, datetime) else datetime.combine(when, time())
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def sites_in(db: Database) -> list[str]:
+    sql = "SELECT site FROM module UNION SELECT site FROM sensor UNION SELECT site FROM config"
+    return sorted(site for (site,) in db.execute(sql))
+
+
+def newest_config(db: Database, site: str) -> tuple[int | None, Settings | None]:
+    """The site's last stored settings, and their id."""
+    row = db.execute(
+        "SELECT id, settings FROM config WHERE site = ? ORDER BY id DESC LIMIT 1", [site]
+    ).fetchone()
+    if row is None:
+        return None, None
+    try:
+        return row[0], Settings.model_validate(json.loads(row[1]))
+    except ValueError:
+        raise StoreError(
+            f"this version cannot read the stored config of {site}; give it with --config FILE"
+        ) from None
