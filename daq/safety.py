@@ -12,7 +12,7 @@ _ANSWER_SECONDS = 60.0
 
 
 def make_safe(config: Config) -> tuple[dict[str, str | None], bool]:
-    """Gives each load with the reason why it is not confirmed safe, and whether a daemon is held."""
+    """Gives why each load is not confirmed safe, if it is not, and whether a daemon is held."""
     settings = config.settings
     holders = {resource: holder_of(resource) for resource in resources(config)}
     outcomes: dict[str, str | None] = {}

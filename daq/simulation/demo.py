@@ -40,12 +40,12 @@ def write_config(path: Path, scene: Scene) -> Config:
     if scene.curves:
         # One module of unknown make, swept however dim its curve is.
         for section, key in (("modules", "m2"), ("modules", "m3")):
-            del document[section][key]  # type: ignore[union-attr]
+            del document[section][key]
         for load in ("load2", "load3"):
-            del document["instruments"][load]  # type: ignore[union-attr]
+            del document["instruments"][load]
         for key in ("nameplate", "cells_in_series", "ambient", "wind"):
-            del document["modules"]["m1"][key]  # type: ignore[index, union-attr]
-        document["schedule"]["min_irradiance"] = 0  # type: ignore[index]
+            del document["modules"]["m1"][key]
+        document["schedule"]["min_irradiance"] = 0
     path.write_text(tomlkit.dumps(document), encoding="utf-8")
     return load_config(path)
 
