@@ -83,6 +83,11 @@ class Sensor(Instrument):
 class Switch(Instrument):
     """Relays. Only `daq.multiplexer` moves them, so `set_up` must leave them as they are."""
 
+    @classmethod
+    def unusable(cls, relay: int, options: Options) -> str | None:
+        """Why no module may be put on this relay, if none may."""
+        return None
+
     @abstractmethod
     def set_relay(self, relay: int, closed: bool) -> None: ...
 

@@ -114,6 +114,10 @@ def _modules(document: Document, instruments: Mapping[str, _Configured]) -> Iter
         switch, load = (instruments.get(str(module.get(role))) for role in ("switch", "load"))
         if switch and not issubclass(switch.driver, Switch):
             yield Problem((*key, "switch"), f"{module['switch']!r} has no relays")
+        elif switch and switch.options and issubclass(switch.driver, Switch):
+            for relay in listed(module.get("relay")):
+                if type(relay) is int and (why := switch.driver.unusable(relay, switch.options)):
+                    yield Problem((*key, "relay"), why)
         if load is None:
             continue
         if not issubclass(load.driver, Tracer):

@@ -73,6 +73,8 @@ class VisaLink(Link):
         self._resource: Any = None
         self._socket: socket.socket | None = None
         self._identity = ""
+        self.either_ending = False
+        """Whether a reply ends at CR as well as at LF. It costs a read for every byte."""
 
     @classmethod
     def shared(cls, options: VisaOptions, links: Links, termination: str = "\n") -> "VisaLink":
@@ -88,6 +90,24 @@ class VisaLink(Link):
             self._discard_unasked()
             self._send(command)
             return self._reply(timeout or self._options.timeout)
+
+    def query_past(self, stray: str, command: str) -> str:
+        """Ask an instrument that may follow a reply with `stray`, late enough to lead the next.
+
+        When that is what comes, a fresh *IDN? shows whether the true answer was behind it.
+        """
+        with self.lock:
+            # A link that delivers whole messages gives the reply and the stray together.
+            reply = self.query(command).splitlines()[0].strip()
+            if reply != stray:
+                return reply
+            with self._exchange(command):
+                self._send("*IDN?")
+                for _ in range(_MAX_STALE_LINES):
+                    if (line := self._read_line()).endswith(self._identity):
+                        return reply
+                    reply = line if reply == stray else reply
+            raise self.refuse("*IDN?", line)
 
     def number(self, command: str) -> float:
         return self.parse_number(self.query(command), command)
@@ -107,8 +127,8 @@ class VisaLink(Link):
         with self.lock:
             reply = self.query("*IDN?")
             for _ in range(_MAX_STALE_LINES):
-                if re.search(pattern, reply, re.IGNORECASE):
-                    self._identity = reply
+                if found := re.search(pattern, reply, re.IGNORECASE):
+                    self._identity = reply[found.start() :]
                     return reply
                 try:
                     with self._exchange("*IDN?"):
@@ -121,7 +141,7 @@ class VisaLink(Link):
     def check_in_step(self) -> None:
         """End a set-up with this: it fails if replies run behind their questions."""
         reply = self.query("*IDN?")
-        if not (reply.endswith(self._identity) or self._identity.endswith(reply)):
+        if not reply.endswith(self._identity):
             raise self.refuse("*IDN?", reply)
 
     def _open(self) -> None:
@@ -217,13 +237,16 @@ class VisaLink(Link):
         deadline = time.monotonic() + (timeout or self._options.timeout)
         resource, data = self._resource, bytearray()
         more = constants.StatusCode.success_max_count_read
+        size, endings = 1024, [self._options.read_termination.encode()]
+        if self.either_ending:
+            size, endings = 1, [b"\r", b"\n"]
         with resource.ignore_warning(more):
             while time.monotonic() < deadline and len(data) < _MAX_REPLY_BYTES:
-                chunk, status = resource.visalib.read(resource.session, 1024)
+                chunk, status = resource.visalib.read(resource.session, size)
                 if status < 0:
                     raise VisaIOError(status)
                 data.extend(chunk)
-                ended = status != more or data.endswith(self._options.read_termination.encode())
+                ended = status != more or data.endswith(tuple(endings))
                 if ended and data.strip():
                     return data.decode("ascii").strip()
         raise TimeoutError
