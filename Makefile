@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/ivdaq demo
 
 test: $(READY)
-	$(BIN)/pytest -n 3
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 3
 
 lint: $(READY)
 	$(BIN)/ruff check .

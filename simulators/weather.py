@@ -94,7 +94,7 @@ def _clear_sky(
 ) -> tuple[Series, Series]:
     """Beam and diffuse irradiance in the plane, in W/m²."""
     index = pd.to_datetime(time, unit="s", utc=True)
-    sun = pvlib.solarposition.ephemeris(index, latitude, longitude)
+    sun = pvlib.solarposition.get_solarposition(index, latitude, longitude)
     sky = pvlib.clearsky.simplified_solis(sun["apparent_elevation"])
     plane = pvlib.irradiance.get_total_irradiance(
         tilt, azimuth, sun["apparent_zenith"], sun["azimuth"], sky["dni"], sky["ghi"], sky["dhi"]

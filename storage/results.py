@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
+import numpy as np
+from numpy.typing import NDArray
+
 from config.calibration import Calibration, in_force
 from config.quality import Quality
 from config.quantities import QUANTITIES
@@ -19,11 +22,13 @@ from processing.curve import (
     model_curve,
     model_parameters,
 )
+from processing.curve.drift import correct_drift
 from storage.records import Sample, Sweep
 
 log = logging.getLogger(__name__)
 
 Values = list[float | None]
+Curve = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,8 @@ def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None
             temp_air=weather.temp_air,
         )
         device = device or device_of(settings, sweep.module)
-        model = _model(sweep, conditions, device, thresholds, quality)
+        curve = _curve(sweep, settings, poa, weather)
+        model = _model(sweep, curve, conditions, device, thresholds, quality)
     except Exception:
         log.exception("%s: modelling failed; the raw sweep is kept", sweep.module)
         model = CurveModel(flags=(Flag("model_failed"),))
@@ -114,17 +120,44 @@ def device_of(settings: Settings | None, module: str) -> Device:
     return Device(cells_in_series=configured.cells_in_series, **configured.nameplate.model_dump())
 
 
+def _curve(sweep: Sweep, settings: Settings | None, poa: Values, weather: Weather) -> Curve | None:
+    """The points to model: corrected to the mean irradiance, if the module asks for that."""
+    if sweep.points is None:
+        return None
+    v, i = sweep.points.v.astype(float), sweep.points.i.astype(float)
+    module = settings.modules.get(sweep.module) if settings else None
+    offsets = sweep.points.offsets
+    if (
+        not (module and module.correct_drift and weather.poa_global)
+        or offsets is None
+        or None in poa
+    ):
+        return v, i
+    samples = next(iter(sweep.readings["poa_global"].values()))
+    irradiance = np.interp(offsets, [sample.offset for sample in samples], np.array(poa, float))
+    return correct_drift(v, i, irradiance, weather.poa_global)
+
+
 def _model(
-    sweep: Sweep, conditions: Conditions, device: Device, thresholds: Thresholds, quality: Quality
+    sweep: Sweep,
+    curve: Curve | None,
+    conditions: Conditions,
+    device: Device,
+    thresholds: Thresholds,
+    quality: Quality,
 ) -> CurveModel:
     reference = quality.reference_temperature
-    if sweep.points is None:
+    if curve is None:
         return model_parameters(
             sweep.reported, conditions, device, thresholds, reference_temperature=reference
         )
-    v, i = sweep.points.v.astype(float), sweep.points.i.astype(float)
     return model_curve(
-        v, i, conditions, device, thresholds, method=quality.method, reference_temperature=reference
+        *curve,
+        conditions,
+        device,
+        thresholds,
+        method=quality.method,
+        reference_temperature=reference,
     )
 
 

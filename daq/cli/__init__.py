@@ -1,6 +1,7 @@
 """The `ivdaq` command. A command's module imports what is heavy only when the command runs."""
 
 import io
+import logging
 import sqlite3
 import sys
 from collections.abc import Callable
@@ -60,6 +61,8 @@ def main() -> None:
     # A terminal without ° or ² must not stop a command.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    # Commands report an instrument's faults themselves; only `run` keeps a log.
+    logging.getLogger("daq").addHandler(logging.NullHandler())
     try:
         app(prog_name="ivdaq")
     except (Failure, StoreError, OSError) as error:

@@ -7,9 +7,18 @@ from typing import Any
 from simulators.device import Clock, Device, Signals
 from simulators.loads.bk8600 import Bk8600
 from simulators.modbus import Unit
+from simulators.sensors.ds18b20 import Ds18b20
 from simulators.sensors.imt import ImtSiRs485
+from simulators.sensors.mapped import Entry, MappedSensor
+from simulators.sensors.nmea import NmeaAnemometer
+from simulators.sensors.pta8d08 import Pta8d08
+from simulators.sensors.pyranometers import ApogeeSp522, EkoMs80s, HuksefluxSr05, KippSmp
 from simulators.sensors.windsonic import WindSonic
+from simulators.sensors.wxt import Wxt
 from simulators.sink import Sink
+from simulators.switches.modbus_relays import RelayBoard
+from simulators.tracers.ivswinger import IvSwinger2
+from simulators.tracers.pvblocks import Block, PvBlocks
 
 
 @dataclass(frozen=True)
@@ -28,9 +37,42 @@ class Hookup:
     """The device already at this address, which a further channel joins and returns."""
 
 
+def _sr05(hookup: Hookup) -> Unit:
+    number = hookup.serial.removeprefix("no. ")
+    return HuksefluxSr05(hookup.signals, int(number) if number.isdecimal() else 2601)
+
+
+def _mapped_sensor(hookup: Hookup) -> Unit:
+    registers = hookup.options.registers.items()
+    return MappedSensor(hookup.signals, {name: Entry(**dict(each)) for name, each in registers})
+
+
+def _wxt(hookup: Hookup) -> Device:
+    options = hookup.options
+    return Wxt(hookup.clock, hookup.signals, options.unit, polled=options.polled, crc=options.crc)
+
+
+def _pv_block(hookup: Hookup, kind: str) -> Device:
+    block = Block(hookup.options.block, kind, hookup.sink, hookup.signals)
+    return PvBlocks.joining(hookup.neighbour, block)
+
+
 # A Unit is put on the Modbus at its address.
 MODELS: Mapping[str, Callable[[Hookup], Device | Unit]] = {
     "bk8600": lambda hookup: Bk8600(hookup.sink, hookup.serial),
     "imt-si-rs485": lambda hookup: ImtSiRs485(hookup.signals),
     "gill-windsonic": lambda hookup: WindSonic(hookup.clock, hookup.signals),
+    "kipp-smp": lambda hookup: KippSmp(hookup.signals),
+    "hukseflux-sr05": _sr05,
+    "eko-ms80s": lambda hookup: EkoMs80s(hookup.signals),
+    "apogee-sp522": lambda hookup: ApogeeSp522(hookup.signals),
+    "pta8d08": lambda hookup: Pta8d08(hookup.signals),
+    "modbus-sensor": _mapped_sensor,
+    "nmea-mwv": lambda hookup: NmeaAnemometer(hookup.clock, hookup.signals),
+    "vaisala-wxt": _wxt,
+    "ds18b20": lambda hookup: Ds18b20(hookup.clock, hookup.signals),
+    "iv-swinger2": lambda hookup: IvSwinger2(hookup.sink),
+    "pv-blocks": lambda hookup: _pv_block(hookup, "RR-1727"),
+    "pv-blocks-temperature": lambda hookup: _pv_block(hookup, "RR-1740"),
+    "modbus-relays": lambda hookup: RelayBoard(hookup.move_relay, hookup.is_closed, 2**16),
 }

@@ -11,13 +11,13 @@ from drivers.catalogue import driver_class, options_of
 from drivers.instrument import Sensor
 from drivers.transports.link import host_and_port
 from drivers.transports.modbus import ModbusOptions
-from simulators.device import Clock, Device, Signals
+from simulators.device import Clock, Device, FileDevice, Signals
 from simulators.modbus import Bus, Unit
 from simulators.modules import Design, Module, Source
 from simulators.relays import Contacts
 from simulators.sink import Sink
 from simulators.weather import Weather
-from simulators.wires import PtyWire, TcpWire, Wire
+from simulators.wires import FileWire, PtyWire, TcpWire, Wire
 
 # A sensor read as a voltage gives 10 µV for each W/m².
 _SIGNAL_PER_UNIT = {"mV": 0.01, "V": 1e-5}
@@ -119,11 +119,13 @@ class Rig:
 
 
 def serve(endpoint: str, device: Device) -> Wire:
-    """Put a device at its address: a port on loopback, or a pty that a path links to."""
+    """Put a device at its address: a port on loopback, a pty that a path links to, or a file."""
     try:
         if endpoint.startswith("/"):
             if endpoint.startswith(("/dev/", "/sys/")) and not endpoint.startswith("/dev/shm/"):
                 raise ValueError("that is a real device's name: use a path such as /tmp/ttySIM0")
+            if isinstance(device, FileDevice):
+                return FileWire(device, Path(endpoint))
             return PtyWire(device, Path(endpoint))
         if "::" in endpoint:
             raise ValueError("use TCPIP::127.0.0.1::PORT::SOCKET or ASRL/tmp/NAME::INSTR")
