@@ -92,10 +92,10 @@ def _distance(one: Sweep, other: Sweep) -> float:
         abs(ours[name] - theirs[name]) / max(abs(ours[name]), abs(theirs[name]), 1e-12)
         for name in ours.keys() & theirs.keys()
     ]
-    if not one.points and not other.points:
-        return 0 if max(errors, default=0) < 1e-9 else math.inf
     if not errors:
         return _AGREEMENT
+    if not one.points and not other.points:
+        return 0 if max(errors) < 1e-9 else math.inf
     # Module and time all but settle it, and a tracer's own values are sometimes wild.
     return min(*errors, _AGREEMENT) if dated and one.label == other.label else median(errors)
 

@@ -1,4 +1,4 @@
-"""Put one file's raw rows in a store, leaving out those that it has already."""
+"""Put one file's logs in a store, leaving out rows that it has already."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -7,25 +7,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from processing.curve import CurveModel, Flag
 from storage.files import PowerLog, Series
+from storage.files.contents import Floats
 from storage.files.roles import UNPLACED
-from storage.halves import merged, same_sweep
-from storage.records import Power, Reading, Sweep
-from storage.results import Result, Weather, calibrate
-from storage.sources import Source, update_source
-from storage.stored import Stored, load_sweeps
-from storage.times import to_text
+from storage.records import Power, Reading
+from storage.results import calibrate
+from storage.sources import Source
 from storage.writer import Writer
 
 Row = TypeVar("Row")
 
-# Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
-UNMODELLED = Result(Weather(), CurveModel(flags=(Flag("not_modelled"),)), "", {}, 25.0)
-_SWEEPS_A_BATCH = 300
 _ROWS_A_BATCH = 5000
 # SQLite has no queue for writers: without a pause the daemon would seldom find the lock free.
-_PAUSE = 0.02
+PAUSE = 0.02
 
 
 @dataclass
@@ -47,59 +41,11 @@ class RowImport:
         self.sql = writer.db.conn.execute
         self.added = Added()
 
-    def _batches(self, rows: Sequence[Row], size: int) -> Iterator[Sequence[Row]]:
+    def batches(self, rows: Sequence[Row], size: int) -> Iterator[Sequence[Row]]:
         for start in range(0, len(rows), size):
             if start:
-                time.sleep(_PAUSE)
+                time.sleep(PAUSE)
             yield rows[start : start + size]
-
-    def sweeps(self, sweeps: Sequence[Sweep]) -> None:
-        for batch in self._batches(sweeps, _SWEEPS_A_BATCH):
-            with self.writer.transaction():
-                for sweep in batch:
-                    self._sweep(sweep)
-
-    def _sweep(self, sweep: Sweep) -> None:
-        self.added.modules[sweep.module] = None
-        if self.sql("SELECT 1 FROM sweep WHERE uid = ?", [sweep.uid]).fetchall():
-            twin: Stored | None = load_sweeps(self.writer.db, "s.uid = ?", [sweep.uid])[0]
-        else:
-            twin = self._twin(sweep)
-        if twin is None:
-            self.writer.add_sweep(sweep, UNMODELLED, source=self.source.id)
-            self.added.sweeps += 1
-        elif twin.source is None or (both := merged(twin.sweep, sweep)) is None:
-            self.added.present += 1
-        else:
-            remove_sweeps(self.writer, [twin.row])
-            self.writer.add_sweep(both, UNMODELLED, source=self.source.id)
-            self.added.joined += 1
-            if twin.source not in (self.source.id, *self.source.joined):
-                self.source.joined.append(twin.source)
-                update_source(self.writer.db, self.source)
-
-    def _twin(self, sweep: Sweep) -> Stored | None:
-        """The same measurement from another file, or from an export of this store."""
-        db, module = self.writer.db, self.writer.module_id(sweep.site, sweep.module)
-        found = []
-        if sweep.label:
-            if exported := load_sweeps(db, "s.uid = ? AND +s.module = ?", [sweep.label, module]):
-                return exported[0]
-            # Other days' curves have the same ids; only those that could be this one are loaded.
-            dated = "s.time IS NULL" if sweep.time is not None else "1"
-            points = sweep.points.v.tobytes() if sweep.points else None
-            found += load_sweeps(
-                db,
-                f"s.module = ?1 AND s.label = ?2 AND +{dated} "
-                "AND (?3 IS NULL OR c.v IS NULL OR c.v = ?3)",
-                [module, sweep.label, points],
-            )
-        if sweep.time is not None:
-            found += load_sweeps(db, "s.module = ? AND s.time = ?", [module, to_text(sweep.time)])
-        # Within one file, rows that differ are different sweeps.
-        found = [each for each in found if each.source != self.source.id or each.sweep.points]
-        place = same_sweep(sweep, [each.sweep for each in found])
-        return None if place is None else found[place]
 
     def weather(self, series: Series, name: str) -> None:
         site = self.source.site
@@ -113,7 +59,7 @@ class RowImport:
                 [site, name, quantity, bool(quantity) and quantity not in UNPLACED],
             ).fetchall()[0]
         differing = 0
-        for batch in self._batches(rows, _ROWS_A_BATCH):
+        for batch in self.batches(rows, _ROWS_A_BATCH):
             with self.writer.transaction():
                 stored = self._stored("value FROM reading WHERE sensor = ?", [sensor], batch)
                 new = []
@@ -143,7 +89,7 @@ class RowImport:
         places = {when: k for k, when in reversed(list(enumerate(log.time.tolist())))}
         side = "ac" if log.ac else "dc"
         differing = 0
-        for batch in self._batches(_distinct(log.time, log.p), _ROWS_A_BATCH // 2):
+        for batch in self.batches(_distinct(log.time, log.p), _ROWS_A_BATCH // 2):
             with self.writer.transaction():
                 module = self.writer.module_id(self.source.site, name)
                 stored = self._stored(
@@ -180,37 +126,10 @@ class RowImport:
             )
 
 
-def _distinct(times: np.ndarray, values: np.ndarray) -> list[tuple[str, float, float]]:
+def _distinct(times: Floats, values: Floats) -> list[tuple[str, float, float]]:
     """Each time's first value, in order, with the time as the store writes it."""
     present = np.isfinite(values)
     milliseconds, first = np.unique(np.rint(times[present] * 1000), return_index=True)
     texts = np.datetime_as_string(milliseconds.astype("int64").astype("M8[ms]"), timezone="UTC")
     columns = texts.tolist(), times[present][first].tolist(), values[present][first].tolist()
     return list(zip(*columns, strict=True))
-
-
-def remove_sweeps(writer: Writer, rows: Sequence[int]) -> None:
-    for table, column in (("result", "sweep"), ("curve", "sweep"), ("sweep", "id")):
-        sql = f"DELETE FROM {table} WHERE {column} = ?"
-        writer.db.conn.executemany(sql, [(row,) for row in rows])
-
-
-def remove_source(writer: Writer, source: int) -> None:
-    """Take out all that a file brought in."""
-    sql = writer.db.conn.execute
-    for table in ("sweep", "reading", "operating_point"):
-        done = 0
-        query = f"SELECT id FROM {table} WHERE id > ? AND source = ? ORDER BY id LIMIT 2000"
-        while rows := [row for (row,) in sql(query, [done, source]).fetchall()]:
-            with writer.transaction():
-                if table == "sweep":
-                    remove_sweeps(writer, rows)
-                else:
-                    sql(
-                        f"DELETE FROM {table} WHERE id BETWEEN ? AND ? AND source = ?",
-                        [rows[0], rows[-1], source],
-                    )
-            done = rows[-1]
-            time.sleep(_PAUSE)
-    with writer.transaction():
-        sql("DELETE FROM source WHERE id = ?", [source])

@@ -130,3 +130,8 @@ class Reading:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def one_line(text: str) -> str:
+    """A name from a file, with nothing in it that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " for c in text)

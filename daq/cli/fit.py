@@ -13,6 +13,7 @@ from daq.cli.file_options import (
     FilesArgument,
     Reading,
     TimezoneOption,
+    one_line,
     read_options,
 )
 
@@ -80,7 +81,7 @@ def _print_table(fits: list["Fitted"]) -> None:
     headings = ["Curve", *_SHOWN, "Flags"]
     rows = [
         [
-            "".join(c if c.isprintable() else " " for c in fitted.title),
+            one_line(fitted.title),
             *(_figure(getattr(fitted.result.model, name)) for name in _SHOWN.values()),
             " ".join(flag.name for flag in fitted.result.model.flags),
         ]

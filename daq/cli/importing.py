@@ -13,6 +13,7 @@ from daq.cli.file_options import (
     Reading,
     TimezoneOption,
     counted,
+    one_line,
     read_options,
 )
 from daq.cli.store_options import sweep_progress
@@ -89,5 +90,5 @@ def _summary(added: list["Added"]) -> str:
         lines.append(f"Already in the store: {counted(present, 'row')}.")
     if modules := list({name: None for each in added for name in each.modules}):
         more = f" and {len(modules) - 12} more" if len(modules) > 12 else ""
-        lines.append(f"Modules: {', '.join(modules[:12])}{more}")
+        lines.append(f"Modules: {one_line(', '.join(modules[:12]))}{more}")
     return "\n".join(lines)

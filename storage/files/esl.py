@@ -1,11 +1,11 @@
 """Sweep files of test stands built on the ESL-Solar 500 load."""
 
 import math
-import re
 from itertools import pairwise
 
 from storage.files.contents import Contents, FileSweep, ReadOptions
-from storage.files.numbers import known, number, numbers
+from storage.files.numbers import known, numbers
+from storage.files.roles import squashed
 from storage.files.table import Table
 from storage.files.times import read_times
 
@@ -16,12 +16,12 @@ _RESULTS = {
     "i_mp": "imppfit",
     "v_mp": "umppfit",
     "p_mp": "mppfit",
-    "ff": "ff_fit",
+    "ff": "fffit",
 }
 
 
 def is_esl(table: Table) -> bool:
-    return any("iscfit" in map(str.lower, row) for row in table.header.above)
+    return any("iscfit" in map(squashed, row) for row in table.header.above)
 
 
 def describe(sweep: FileSweep, table: Table, options: ReadOptions, contents: Contents) -> None:
@@ -30,8 +30,8 @@ def describe(sweep: FileSweep, table: Table, options: ReadOptions, contents: Con
     above = table.header.above
     fields: dict[str, str] = {}
     for names, values in pairwise(above):
-        if {"iscfit", "module"} & set(map(str.lower, names)):
-            fields |= dict(zip(map(str.lower, names), values, strict=False))
+        if {"iscfit", "module"} & set(map(squashed, names)):
+            fields |= dict(zip(map(squashed, names), values, strict=False))
 
     def value(name: str) -> float:
         return float(numbers([fields.get(name, "")], table.mark)[0])
@@ -41,11 +41,8 @@ def describe(sweep: FileSweep, table: Table, options: ReadOptions, contents: Con
     sweep.module = fields.get("module") or None
     sweep.reported = known({ours: value(theirs) for ours, theirs in _RESULTS.items()})
     # The pyranometer is read once; a monitor cell gives the change during the sweep, in percent.
-    poa = value("e0_pyr")
-    change = value("irradiation fluctuation_in_percent")
-    if math.isnan(change):
-        line = re.search(r"fluctuation in %.*: *(\S+)", table.sheet.text[:10_000])
-        change = number(line[1], table.mark or ".") if line else math.nan
+    poa = value("e0pyr")
+    change = value("irradiationfluctuationinpercent")
     if math.isfinite(change):
         sweep.weather = known({"poa_before": poa, "poa_after": poa * (1 + change / 100)})
     else:

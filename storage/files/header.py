@@ -58,7 +58,9 @@ def find_header(sheet: Sheet, options: ReadOptions, line: int | None = None) -> 
         names = _names(rows[at], sheet)
         filled = min(1.0, _filled(names) / _filled(rows[start]))
         known = _known(names, options)
-        if filled < 0.5 and known < 2:
+        apart = lines[start] - lines[at] > start - at
+        # Titles and notes above a table with no header.
+        if known < 2 and (filled <= 0.5 or any(map(is_value, names)) or (apart and not known)):
             continue
         # "V, A" is a row of units if as full a row of names is above it.
         units = sum(parse_unit(name) is not None for name in names) / max(1, _filled(names))

@@ -4,7 +4,7 @@ import json
 import math
 
 from storage.files.contents import Contents, FileError, FileSweep, ReadOptions
-from storage.files.numbers import known, numbers
+from storage.files.numbers import as_label, known, numbers
 from storage.files.plain import NothingKnown
 from storage.files.roles import PARAMETERS, meaning
 from storage.files.times import read_times
@@ -47,7 +47,7 @@ def _sweep(curve: dict[str, object]) -> tuple[FileSweep, str] | None:
         elif role == "module":
             sweep.module = text or None
         elif role == "curve" or key == "Index":
-            sweep.label = text or None
+            sweep.label = as_label(text)
         elif role:
             values = numbers([text])
             scalars[role] = float((unit.convert(values) if unit else values)[0])

@@ -9,21 +9,26 @@ import numpy as np
 from storage.files.contents import Contents, FileError, FileSweep, Floats, ReadOptions
 from storage.files.numbers import decimal_mark, numbers
 from storage.files.plain import open_table
+from storage.files.roles import squashed
 from storage.files.sheet import Sheet
 from storage.files.sweeps import row_sweeps
 
-_COUNT = "number of i-v curve data pairs"
+_COUNT = "numberofivcurvedatapairs"
 
 
 def count_column(sheet: Sheet) -> int | None:
     """Where the number of points stands; None in a file of another kind."""
-    found = (k for _, row in sheet.head[:10] for k, c in enumerate(row) if _COUNT in c.lower())
+    found = (
+        k for _, row in sheet.head[:10] for k, c in enumerate(row[:60]) if _COUNT in squashed(c)
+    )
     return next(found, None)
 
 
 def read_mpert(sheet: Sheet, count: int, options: ReadOptions, contents: Contents) -> None:
     contents.format = "NREL mPERT"
-    header = next(row for _, row in sheet.head if _COUNT in " ".join(row).lower())
+    header = next(
+        row for _, row in sheet.head if _COUNT in squashed("".join(row[count : count + 1]))
+    )
     width = max(k for k, name in enumerate(header) if name) + 1
     mark = decimal_mark(cell for _, row in sheet.head[:50] for cell in row[:width])
     text, tails, written = io.StringIO(), {}, 0
@@ -38,12 +43,12 @@ def read_mpert(sheet: Sheet, count: int, options: ReadOptions, contents: Content
     table = open_table(Sheet(text.getvalue(), sheet.separator), options, contents)
     site: dict[str, str] = {}
     for names, values in zip(table.header.above, table.header.above[1:], strict=False):
-        site |= dict(zip(map(str.lower, names), values, strict=False))
-    hours = numbers([site.get("time zone", "")])[0]
+        site |= dict(zip(map(squashed, names), values, strict=False))
+    hours = numbers([site.get("timezone", "")])[0]
     table.utc_offset = round(hours * 3600) if abs(hours) <= 14 else None
-    changes = [table.numbers(c) for c in table.columns if "change in cmp22" in c.name.lower()]
+    changes = [table.numbers(c) for c in table.columns if "changeincmp22" in squashed(c.name)]
     for index, sweep in enumerate(row_sweeps(table)):
-        sweep.module = site.get("pv module identifier") or None
+        sweep.module = site.get("pvmoduleidentifier") or None
         if changes and math.isfinite(changes[0][index]) and "poa_global" in sweep.weather:
             poa, half = sweep.weather.pop("poa_global"), float(changes[0][index]) / 2
             sweep.weather |= {"poa_before": poa - half, "poa_after": poa + half}

@@ -14,17 +14,23 @@ _LIST = re.compile(r"[^\d]{0,40}(?:[-+]?[\d.]+(?:e[-+]?\d+)?[\s,;:*#|/()\[\]{}\"
 
 
 def is_packed(cell: str) -> bool:
-    return (
-        len(cell) > 15
-        and _LIST.match(cell[:600]) is not None
-        and not re.match(r"\d+[-/]\d+[-/]", cell)
-    )
+    if len(cell) < 16 or not _LIST.match(cell[:600]) or re.match(r"\d+[-/]\d+[-/]", cell):
+        return False
+    # Lists of other things, such as an export's sensor readings, start with other names.
+    name = next(iter(_names(cell)), "v")
+    return name in ("array", "c", "np") or meaning(name).role in ("v", "i")
+
+
+def _names(cell: str) -> list[str]:
+    return re.findall(r"[A-Za-z_]+", re.split(r"\d", cell[:60])[0])
 
 
 def unpack_list(cell: str) -> Floats:
     if cell.startswith("V*I#"):
         try:
-            return measured(np.array(cell[4:].replace("*", "#").split("#"), dtype=np.float64))
+            return measured(
+                np.array(cell[4:].rstrip("#").replace("*", "#").split("#"), dtype=np.float64)
+            )
         except ValueError:
             pass
     # In 0,5*8,1#1,5*8,0 other marks part both the pairs and their halves; commas are decimal.
@@ -40,7 +46,7 @@ def unpack_pairs(cell: str) -> tuple[Floats, Floats] | None:
     values = unpack_list(cell)
     if len(values) % 2:
         return None
-    names = re.findall(r"[A-Za-z]+", re.split(r"\d", cell[:60])[0])
+    names = _names(cell)
     if len(re.findall(r"\][^\[\]]*\[", cell)) == 1 and len(values) > 4:
         first, second = np.split(values, 2)
     else:

@@ -55,12 +55,12 @@ def read_table(table: Table) -> None:
 
 def _sweeps(table: Table) -> list[FileSweep] | None:
     v, i = _point_columns(table, "v"), _point_columns(table, "i")
+    cells = (row[c.index] for c in v[:1] for row in table.header.sample if c.index < len(row))
+    if i and any(map(is_packed, cells)):
+        return packed_lists(table, v[0], i[0])
     if packed := table.find("points"):
         return packed_pairs(table, packed[0])
     if v and i:
-        cells = (row[v[0].index] for row in table.header.sample if v[0].index < len(row))
-        if any(map(is_packed, cells)):
-            return packed_lists(table, v[0], i[0])
         if len(v) == len(i) == 1:
             found = stacked_curves(table, v[0], i[0])
         else:

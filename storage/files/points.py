@@ -52,9 +52,9 @@ def stacked_curves(table: Table, v: Column, i: Column) -> list[FileSweep] | None
         sweep.v, sweep.i = volts[rows], amps[rows]
         for quantity, column in weather.items():
             values = column[rows][np.isfinite(column[rows])]
-            if len(values) and np.ptp(values) > 0:
+            if len(values) and (np.ptp(values) > 0 or quantity not in sweep.weather):
                 sweep.weather[quantity] = float(values.mean())
-                if quantity == "poa_global":
+                if quantity == "poa_global" and np.ptp(values) > 0:
                     sweep.weather.setdefault("poa_before", float(values[0]))
                     sweep.weather.setdefault("poa_after", float(values[-1]))
     return sweeps

@@ -121,8 +121,14 @@ def meaning(header: str, unit_text: str = "") -> Meaning:
     if role in DIMENSIONS and DIMENSIONS[role] != unit.dimension:
         role = "time" if role == "temperature" and unit.dimension == "duration" else None
     elif role in (None, "module") and not _NOT_A_READING.search(_words(name)):
-        role = _BY_UNIT.get(unit.dimension) if _words(name) != "t" else None
+        elsewhere = unit.dimension == "irradiance" and _ELSEWHERE.search(_words(name))
+        role = None if elsewhere else _BY_UNIT.get(unit.dimension)
     return Meaning(role, unit)
+
+
+def squashed(name: str) -> str:
+    """A name with nothing but its letters and digits, in lower case."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:200])).lower()
 
 
 def _words(name: str) -> str:
@@ -134,9 +140,8 @@ def _words(name: str) -> str:
 
 def _role(name: str) -> str | None:
     words = _words(name)
-    squashed = words.replace(" ", "")
     for role, pattern in _NAMES.items():
-        if re.fullmatch(pattern, squashed):
+        if re.fullmatch(pattern, words.replace(" ", "")):
             return role
     if _NOT_A_READING.search(words):
         return None

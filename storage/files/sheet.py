@@ -13,7 +13,7 @@ from functools import cached_property
 from itertools import islice
 
 from storage.files.contents import FileError
-from storage.files.numbers import is_number
+from storage.files.numbers import is_number, split_unit
 from storage.files.times import is_clock, is_date
 
 HEAD_ROWS = 300
@@ -54,7 +54,7 @@ class Sheet:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell) or is_clock(cell)
+    return is_number(split_unit(cell)[0]) or is_date(cell) or is_clock(cell)
 
 
 def text_sheet(text: str) -> Sheet:

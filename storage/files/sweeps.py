@@ -8,7 +8,7 @@ import numpy as np
 
 from storage.files.contents import FileError, FileSweep, Floats, quoted
 from storage.files.header import Column
-from storage.files.numbers import known
+from storage.files.numbers import as_label, known
 from storage.files.packed import unpack_list, unpack_pairs
 from storage.files.roles import PARAMETERS
 from storage.files.table import Table
@@ -18,6 +18,9 @@ _BESIDE_SWEEPS = ("poa_global", "poa_before", "poa_after", "temp_module", "temp_
 _FLAG = re.compile(r'(?<=[\[,]) ?"([a-z_]+)"')
 # Beside a sweep, a lone irradiance or temperature is the module's.
 _UNPLACED = {"poa_global": "irradiance", "temp_module": "temperature"}
+_UNQUALIFIED = re.compile(
+    r".*(irr|pyr|rad|strahl|W\W?m)|[ge]\b|(t|temp|temperatur\w?)[\W_]*((deg)?\W?[cfk]\W*)?$", re.I
+)
 
 
 def weather_columns(table: Table) -> dict[str, Floats]:
@@ -26,9 +29,9 @@ def weather_columns(table: Table) -> dict[str, Floats]:
         columns = table.find(quantity)
         if not columns and quantity in _UNPLACED:
             columns = table.find(_UNPLACED[quantity])
-            if len(columns) > 1:
+            if len(columns) > 1 or (columns and not _UNQUALIFIED.match(columns[0].name)):
                 table.contents.warn(
-                    f"{len(columns)} columns could be {quantity}, so none is used; choose one, "
+                    f"no column is clearly {quantity}, so none is used; choose one, "
                     f"as in --column {quoted(f'{quantity}={columns[0].title}')}"
                 )
                 continue
@@ -53,7 +56,7 @@ def row_sweeps(table: Table, rows: Sequence[int] | None = None) -> list[FileSwee
     return [
         FileSweep(
             time=None if times is None or math.isnan(times[row]) else float(times[row]),
-            label=text("curve", row) or None,
+            label=as_label(text("curve", row)),
             module=text("module", row) or None,
             cells_in_series=int(cells[0][row]) if cells and cells[0][row] >= 1 else None,
             reported=known({name: values[row] for name, values in reported.items()}),

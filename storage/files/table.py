@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Callable
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,12 @@ from storage.files.numbers import (
     is_missing,
     measured,
     number,
+    split_unit,
 )
-from storage.files.roles import CALENDAR, TEXT
+from storage.files.roles import DIMENSIONS, TEXT
 from storage.files.sheet import SPACES, Sheet
-from storage.files.times import is_clock, read_times
+from storage.files.time_columns import row_times
+from storage.files.units import parse_unit
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean)\s*:?|```|#.*", re.I)
 _ESCAPED_FORMULA = re.compile(r"^'(?='*[-=+@\t\r])")
@@ -36,7 +39,7 @@ class Table:
         self.date_order: DateOrder | None = None
         self.utc_offset: int | None = None
         self.mark = decimal_mark(cell for row in header.sample[:100] for cell in row[:100])
-        self._frame = self._parse()
+        self._frame = self._parse(sheet.text.split("\n", header.line)[-1])
         self.blocks = self._drop_other_rows()
         """For each row, how many repeats of the header precede it."""
         self._check_width()
@@ -52,10 +55,9 @@ class Table:
     def line(self, row: int) -> int:
         return self.header.line + 1 + int(self._frame.index[row])
 
-    def _parse(self) -> pd.DataFrame:
+    def _parse(self, text: str) -> pd.DataFrame:
         width = max(len(self.columns), *map(len, self.header.sample)) + 1
         spaced = self.sheet.separator == SPACES
-        text = self.sheet.text.split("\n", self.header.line)[-1]
         try:
             return pd.read_csv(
                 io.BytesIO(text.encode()),
@@ -64,7 +66,6 @@ class Table:
                 # Categories keep "007" a name, and each time is parsed once however it repeats.
                 dtype={c.index: "category" for c in self.columns if c.role in TEXT},
                 decimal=self.mark or ".",
-                float_precision="round_trip",
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -73,6 +74,9 @@ class Table:
             )
         except (ValueError, OverflowError) as error:
             if ragged := re.search(r"in line (\d+), saw (\d+)", str(error)):
+                lines = (line.rstrip(self.sheet.separator + " ") for line in text.split("\n"))
+                if len(trimmed := "\n".join(lines)) < len(text):
+                    return self._parse(trimmed)
                 raise self._too_wide(self.header.line + int(ragged[1])) from None
             raise FileError(f"the table is damaged ({error}); look for an open quote") from None
 
@@ -119,7 +123,7 @@ class Table:
     def coded(self, column: Column) -> tuple[NDArray[np.intp], list[str]]:
         """Each row's place in the list of the column's distinct texts."""
         codes, found = pd.factorize(self._frame[column.index])
-        texts = [_ESCAPED_FORMULA.sub("", str(text).strip()) for text in found.tolist()]
+        texts = [_ESCAPED_FORMULA.sub("", normalize("NFC", str(x)).strip()) for x in found.tolist()]
         places: dict[str, int] = {}
         merged = [places.setdefault(text, len(places)) for text in (*texts, "")]
         return np.array(merged)[codes], list(places)
@@ -142,17 +146,23 @@ class Table:
 
     def numbers(self, column: Column) -> Floats:
         cells = self._frame[column.index]
-        if pd.api.types.is_numeric_dtype(cells):
-            values = measured(cells.to_numpy(np.float64))
-        else:
-            values = measured(self._parse_numbers(column))
+        if not pd.api.types.is_numeric_dtype(cells):
+            return self._parse_numbers(column)
+        values = measured(cells.to_numpy(np.float64))
         return column.unit.convert(values) if column.unit else values
 
     def _parse_numbers(self, column: Column) -> Floats:
         codes, texts = self.coded(column)
-        mark = decimal_mark(texts[:5000]) or self._decide_mark(column, texts)
-        values = np.array([number(text, mark) for text in texts])
-        unread = [k for k in np.flatnonzero(np.isnan(values)) if not is_missing(texts[k])]
+        digits, symbols = map(list, zip(*map(split_unit, texts), strict=True))
+        mark = decimal_mark(digits[:5000]) or self._decide_mark(column, digits)
+        values = measured(np.array([number(text, mark) for text in digits]))
+        for symbol in set(symbols):
+            # A cell's own unit outranks the header's.
+            if unit := parse_unit(symbol) or column.unit:
+                alike = np.array(symbols) == symbol
+                fits = unit.dimension == DIMENSIONS.get(column.role or "", unit.dimension)
+                values[alike] = unit.convert(values[alike]) if fits else np.nan
+        unread = [k for k in np.flatnonzero(np.isnan(values)) if not _is_blank(texts[k], mark)]
         rows = np.flatnonzero(np.isin(codes, unread))
         if len(rows):
             cell = quoted(texts[codes[rows[0]]])
@@ -183,62 +193,12 @@ class Table:
     @cached_property
     def times(self) -> Floats | None:
         """Each row's time, NaN where it has none; None if the table has no dates."""
-        columns = [*self.find("date")[:1], *self.find("time")[:1]]
-        if len(columns) == 2 and not any(map(is_clock, self.coded(columns[1])[1][:20])):
-            timed = columns[1].unit is None and self._is_stamp(columns[1])
-            columns = [columns[1] if timed else columns[0]]
-        if len(columns) == 1 and columns[0].unit and not self._is_stamp(columns[0], 1e8):
-            columns = []
-        if len(columns) == 1:
-            codes, texts = self.coded(columns[0])
-        else:
-            stamps = self._date_and_clock(*columns) if columns else self._calendar()
-            if stamps is None:
-                return None
-            codes, texts = np.arange(len(self)), stamps
-        # Runs of one text are parsed once; their order tells the two passes of a repeated hour.
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
-        cells = [texts[code] for code in codes[starts].tolist()]
-        header = " ".join(f"{column.name} {column.note}" for column in columns)
-        times = read_times(
-            cells,
-            self.options,
-            self.contents,
-            header=header,
-            order=self.date_order,
-            offset=self.utc_offset,
-        )
-        unread = [k for k in np.flatnonzero(np.isnan(times)) if not is_missing(cells[k])]
-        if unread:
-            problem = f"line {self.line(starts[unread[0]])}: {quoted(cells[unread[0]])} is no date"
-            if np.isnan(times).all():
-                # Seconds since the start of a sweep are no fault.
-                if np.isnan(number(cells[unread[0]])):
-                    self.contents.warn(f"{problem}; write times as in 2024-05-31 14:30:00")
-                return None
-            self.contents.warn(f"{problem}; {len(unread):,} such have no time")
-        if np.isnan(times).all():
-            return None
-        return np.repeat(times, np.diff(starts, append=len(codes)))
+        return row_times(self)
 
-    def _is_stamp(self, column: Column, least: float = 25569) -> bool:
-        """False for a column of seconds since some start."""
-        return not any(
-            number(text, self.mark or ".") < least for text in self.coded(column)[1][:20]
-        )
 
-    def _date_and_clock(self, date: Column, clock: Column) -> list[str]:
-        # A spreadsheet gives a date its own midnight.
-        days = [re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", day) for day in self.texts(date)]
-        pairs = zip(days, self.texts(clock), strict=True)
-        return [f"{day} {time}" if day and time else "" for day, time in pairs]
-
-    def _calendar(self) -> list[str] | None:
-        found = [self.find(name) for name in CALENDAR]
-        if not all(found[:4]):
-            return None
-        parts = np.array([self.numbers(c[0]) if c else np.zeros(len(self)) for c in found]).T
-        return ["{:.0f}-{:.0f}-{:.0f} {:.0f}:{:02.0f}:{:02.0f}".format(*row) for row in parts]
+def _is_blank(cell: str, mark: Mark) -> bool:
+    """Missing in so many words, or by a logger's mark such as -9999."""
+    return is_missing(cell) or not np.isnan(number(cell, mark))
 
 
 def _is_named_value(cell: str) -> bool:

@@ -20,7 +20,7 @@ _MONTH_NAMES = "jan,ene feb mar,mär,mrz apr,abr may,mai jun jul aug,ago sep oct
 _MONTHS = {name: k for k, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split(",")}
 _STAMP = re.compile(
     r"(?:[a-z]{3,9},? (?=\w+ \w+,? \d{4}))?"
-    r"(?P<date>\w{1,9}?[-/._ ]+\w{1,9}?[-/._, ]+(?:\d{4}|\d{1,2})|\d{8})\.?"
+    r"(?P<date>\d{8}|\w{1,9}?[-/._ ]+\w{1,9}?[-/._, ]+(?:\d{4}|\d{1,2}))\.?"
     r"(?:(?:[t_-]|,? +)(?P<h>\d{1,2})[:._-]?(?P<m>\d\d)(?:[:._-]?(?P<s>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{0,5} ?(?:[-+]\d{1,2}(?::?\d\d)?)?))?",
     re.I,
@@ -58,8 +58,7 @@ def read_times(
         day, local[row], offsets[row] = _split(cell)
         if day:
             dates.setdefault(day, []).append(row)
-    order = options.date_order or _order_in(header) or order
-    for day, days in _days(list(dates), order).items():
+    for day, days in _days(list(dates), options.date_order, _order_in(header) or order).items():
         local[dates[day]] += days * 86400
 
     # A cell with no time has no zone to ask about.
@@ -137,7 +136,7 @@ def _day(values: list[int], order: DateOrder) -> float:
         return math.nan
 
 
-def _days(texts: list[str], order: DateOrder | None) -> dict[str, float]:
+def _days(texts: list[str], order: DateOrder | None, stated: DateOrder | None) -> dict[str, float]:
     days = dict.fromkeys(texts, math.nan)
     unsettled = {}
     for text in texts:
@@ -147,7 +146,10 @@ def _days(texts: list[str], order: DateOrder | None) -> dict[str, float]:
             else:
                 unsettled[text] = fields[0]
     if unsettled:
-        order = order or _find_order(unsettled)
+        # A spreadsheet respells the dates but leaves the header that describes them.
+        if stated and not all(_day(values, stated) > 0 for values in unsettled.values()):
+            stated = None
+        order = order or stated or _find_order(unsettled)
         for text, values in unsettled.items():
             days[text] = _day(values, order)
             others: list[DateOrder] = ["dmy", "mdy"]

@@ -1,0 +1,34 @@
+"""Take imported rows out of a store, to put a better reading of their file in their place."""
+
+import time
+from collections.abc import Sequence
+
+from storage.import_rows import PAUSE
+from storage.writer import Writer
+
+
+def remove_sweeps(writer: Writer, rows: Sequence[int]) -> None:
+    for table, column in (("result", "sweep"), ("curve", "sweep"), ("sweep", "id")):
+        sql = f"DELETE FROM {table} WHERE {column} = ?"
+        writer.db.conn.executemany(sql, [(row,) for row in rows])
+
+
+def remove_source(writer: Writer, source: int) -> None:
+    """Take out all that a file brought in."""
+    sql = writer.db.conn.execute
+    for table in ("sweep", "reading", "operating_point"):
+        done = 0
+        query = f"SELECT id FROM {table} WHERE id > ? AND source = ? ORDER BY id LIMIT 2000"
+        while rows := [row for (row,) in sql(query, [done, source]).fetchall()]:
+            with writer.transaction():
+                if table == "sweep":
+                    remove_sweeps(writer, rows)
+                else:
+                    sql(
+                        f"DELETE FROM {table} WHERE id BETWEEN ? AND ? AND source = ?",
+                        [rows[0], rows[-1], source],
+                    )
+            done = rows[-1]
+            time.sleep(PAUSE)
+    with writer.transaction():
+        sql("DELETE FROM source WHERE id = ?", [source])

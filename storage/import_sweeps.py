@@ -1,0 +1,95 @@
+"""Put one file's sweeps in a store: each is new, there already, or half of a stored one."""
+
+from collections.abc import Sequence, Set
+
+from processing.curve import CurveModel, Flag
+from storage.halves import merged, same_sweep
+from storage.import_removal import remove_sweeps
+from storage.import_rows import RowImport
+from storage.records import Sweep
+from storage.results import Result, Weather
+from storage.sources import update_source
+from storage.stored import Stored, load_sweeps
+from storage.times import to_text
+
+# Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
+_UNMODELLED = Result(Weather(), CurveModel(flags=(Flag("not_modelled"),)), "", {}, 25.0)
+_BATCH = 300
+# Longer ids, such as those of an export, are unique wherever their files lie.
+_LONGEST_PLAIN_ID = 20
+
+
+class SweepImport:
+    def __init__(self, rows: RowImport, beside: Set[int], together: Set[int]) -> None:
+        """Ids such as 1, 2, 3 recur in unrelated files, so they join only those of the sources
+        `beside` this one in its folder, or given `together` with it.
+        """
+        self._rows, self._beside, self._together = rows, beside, together
+        self._writer, self._db, self._source = rows.writer, rows.writer.db, rows.source
+        self._new: set[int | None] = set()
+
+    def add(self, sweeps: Sequence[Sweep]) -> None:
+        for batch in self._rows.batches(sweeps, _BATCH):
+            with self._writer.transaction():
+                for sweep in batch:
+                    self._add(sweep)
+
+    def _add(self, sweep: Sweep) -> None:
+        added, source = self._rows.added, self._source
+        added.modules[sweep.module] = None
+        twin = self._twin(sweep)
+        if twin is None:
+            self._new.add(self._writer.add_sweep(sweep, _UNMODELLED, source=source.id))
+            added.sweeps += 1
+        elif (
+            twin.source is None
+            or twin.uid == sweep.label
+            or (both := merged(twin.sweep, sweep)) is None
+        ):
+            # A measured sweep is never added to, nor any sweep from its own export.
+            added.present += 1
+        else:
+            remove_sweeps(self._writer, [twin.row])
+            self._writer.add_sweep(both, _UNMODELLED, source=source.id)
+            added.joined += 1
+            if twin.source not in (source.id, *source.joined):
+                source.joined.append(twin.source)
+                update_source(self._db, source)
+
+    def _twin(self, sweep: Sweep) -> Stored | None:
+        """The stored form of the same measurement."""
+        module = self._writer.module_id(sweep.site, sweep.module)
+        # An export labels each sweep with its id in the store.
+        known = "s.uid IN (?, ?) AND +s.module = ?"
+        if found := load_sweeps(self._db, known, [sweep.uid, sweep.label, module]):
+            return found[0]
+        near, far = [], []
+        if sweep.time is not None:
+            near = load_sweeps(
+                self._db, "s.module = ? AND s.time = ?", [module, to_text(sweep.time)]
+            )
+        for each in self._same_label(sweep, module):
+            half = not (each.sweep.points and (each.sweep.readings or each.sweep.reported))
+            unique = len(sweep.label or "") > _LONGEST_PLAIN_ID
+            if each.source in self._beside or unique or (sweep.points and each.sweep.points):
+                near.append(each)
+            elif each.source in self._together and half:
+                far.append(each)
+        for group in (near, far):
+            # Within one file, rows that differ are different sweeps.
+            found = [each for each in group if each.row not in self._new]
+            place = same_sweep(sweep, [each.sweep for each in found])
+            if place is not None:
+                return found[place]
+        return None
+
+    def _same_label(self, sweep: Sweep, module: int) -> list[Stored]:
+        """Other days' curves have the same ids; only those that could be this one are loaded."""
+        if not sweep.label:
+            return []
+        return load_sweeps(
+            self._db,
+            "s.module = ?1 AND s.label = ?2 AND (?3 IS NULL OR +s.time IS NULL) "
+            "AND (?4 IS NULL OR c.v IS NULL OR c.v = ?4)",
+            [module, sweep.label, sweep.time, sweep.points.v.tobytes() if sweep.points else None],
+        )
