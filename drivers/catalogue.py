@@ -15,10 +15,29 @@ ENTRY_POINT_GROUP = "ivdaq.drivers"
 # Named, not imported, so that a site loads only the libraries that its instruments need.
 _BUILT_IN = {
     "bk8600": "drivers.loads.bk8600:Bk8600",
+    "rigol-dl3000": "drivers.loads.rigol_dl3000:RigolDl3000",
+    "siglent-sdl1000x": "drivers.loads.siglent_sdl1000x:SiglentSdl1000x",
+    "chroma-63600": "drivers.loads.chroma_63600:Chroma63600",
+    "keysight-el34143a": "drivers.loads.keysight_el34143a:KeysightEl34143a",
+    "keithley-2400": "drivers.loads.keithley_2400:Keithley2400",
+    "keithley-2450": "drivers.loads.keithley_2450:Keithley2450",
+    "keysight-34970a": "drivers.sensors.keysight_34970a:Keysight34970a",
     "scpi-load": "drivers.loads.scpi:ConfiguredLoad",
     "imt-si-rs485": "drivers.sensors.imt:ImtSiRs485",
     "modbus-sensor": "drivers.sensors.modbus:ConfiguredSensor",
     "gill-windsonic": "drivers.sensors.windsonic:WindSonic",
+    "kipp-smp": "drivers.sensors.kipp:KippSmp",
+    "hukseflux-sr05": "drivers.sensors.hukseflux:HuksefluxSr05",
+    "eko-ms80s": "drivers.sensors.eko:EkoMs80s",
+    "apogee-sp522": "drivers.sensors.apogee:ApogeeSp522",
+    "pta8d08": "drivers.sensors.pta8d08:Pta8d08",
+    "nmea-mwv": "drivers.sensors.nmea:NmeaMwv",
+    "vaisala-wxt": "drivers.sensors.wxt:Wxt",
+    "ds18b20": "drivers.sensors.ds18b20:Ds18b20",
+    "iv-swinger2": "drivers.tracers.ivswinger:IvSwinger2",
+    "pv-blocks": "drivers.tracers.pvblocks:IvBlock",
+    "pv-blocks-temperature": "drivers.tracers.pvblocks:TemperatureBlock",
+    "modbus-relays": "drivers.switches.modbus_relays:ModbusRelays",
 }
 
 

@@ -175,7 +175,7 @@ class Load(Tracer):
     def sweep(self, request: SweepRequest) -> Trace:
         self.clock.sleep(request.settling_time)
         start = self.within_ratings(self.open_circuit())
-        _check_connected(start.v, self.floor)
+        check_connected(start.v, self.floor)
         planned = place(start.v, self.floor, request.points - 1)
         if request.direction == "up":
             planned.reverse()
@@ -196,7 +196,7 @@ class Load(Tracer):
         return Trace(points)
 
 
-def _check_connected(v_oc: float, floor: float) -> None:
+def check_connected(v_oc: float, floor: float) -> None:
     if v_oc < -_NO_VOLTAGE:
         raise Refused(f"reversed polarity: the open circuit reads {v_oc:.3g} V")
     if v_oc < max(_NO_VOLTAGE, 1.5 * floor):

@@ -127,3 +127,17 @@ class LineDevice(Device):
             return None
         del received[: len(line) + len(found)]
         return bytes(line).strip()
+
+
+class FileDevice(Device):
+    """Is met as a file, which holds what `unasked` last gave."""
+
+    speaks_every: float
+    mark: bytes
+    """Text in every such file, by which one left behind is told from a file of the user's."""
+
+    def take_request(self, received: bytearray) -> bytes | None:
+        return None
+
+    def answer(self, request: bytes) -> bytes:
+        return b""

@@ -1,5 +1,6 @@
 """Serve a device on a loopback socket or a pseudo-terminal, to be met as hardware would be."""
 
+import errno
 import os
 import select
 import socket
@@ -11,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from simulators.device import Device, HangUp
+from simulators.device import Device, FileDevice, HangUp
 
 
 class Wire:
@@ -129,3 +130,32 @@ class PtyWire(Wire):
         while data and select.select([], [self._master], [], 0.2)[1]:
             with suppress(BlockingIOError):
                 data = data[os.write(self._master, data) :]
+
+
+class FileWire(Wire):
+    """Keeps a file up to date, as the kernel does in /sys. A dead device has none."""
+
+    device: FileDevice
+
+    def __init__(self, device: FileDevice, path: Path) -> None:
+        if path.exists() and not (path.is_file() and device.mark in path.read_bytes()):
+            raise FileExistsError(errno.EEXIST, "another file has that name")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        super().__init__(device)
+        self.path = path
+        self._rewrite()
+        self._start(self._serve)
+
+    def _serve(self) -> None:
+        while not select.select([self._closed], [], [], self.device.speaks_every)[0]:
+            self._rewrite()
+        self.path.unlink(missing_ok=True)
+
+    def _rewrite(self) -> None:
+        if self.device.faults.dead:
+            self.path.unlink(missing_ok=True)
+            return
+        # Replaced whole, so that no reader finds half of it.
+        draft = self.path.with_name(f".{self.path.name}.{os.getpid()}")
+        draft.write_bytes(self.device.unasked())
+        draft.replace(self.path)

@@ -6,9 +6,17 @@ from typing import Any
 
 from simulators.device import Clock, Device, Signals
 from simulators.loads.bk8600 import Bk8600
+from simulators.loads.chroma_63600 import Chroma63600
+from simulators.loads.described import DescribedLoad
+from simulators.loads.keithley_2400 import Keithley2400
+from simulators.loads.keithley_2450 import Keithley2450
+from simulators.loads.keysight_el34143a import KeysightEl34143a
+from simulators.loads.rigol_dl3000 import RigolDl3000
+from simulators.loads.siglent_sdl1000x import SiglentSdl1000x
 from simulators.modbus import Unit
 from simulators.sensors.ds18b20 import Ds18b20
 from simulators.sensors.imt import ImtSiRs485
+from simulators.sensors.keysight_34970a import Keysight34970a
 from simulators.sensors.mapped import Entry, MappedSensor
 from simulators.sensors.nmea import NmeaAnemometer
 from simulators.sensors.pta8d08 import Pta8d08
@@ -37,6 +45,29 @@ class Hookup:
     """The device already at this address, which a further channel joins and returns."""
 
 
+def _chroma_channel(hookup: Hookup) -> Device:
+    frame, channel = hookup.neighbour, hookup.options.channel
+    if not isinstance(frame, Chroma63600):
+        frame = Chroma63600(hookup.clock)
+    frame.fit(channel, hookup.sink, hookup.serial, "63630-80-60" if channel % 2 else "63610-80-20")
+    return frame
+
+
+def _described_load(hookup: Hookup) -> Device:
+    load, options = hookup.neighbour, hookup.options
+    if not isinstance(load, DescribedLoad):
+        load = DescribedLoad(hookup.clock, options.commands.identity, hookup.serial)
+        load.terminator = (options.write_termination or "\n").encode()
+        load.reply_ending = options.read_termination.encode()
+    load.fit(options.channel, hookup.sink, dict(options.commands))
+    return load
+
+
+def _scanner(hookup: Hookup) -> Device:
+    probes, relays = hookup.options.channels, (hookup.move_relay, hookup.is_closed)
+    return Keysight34970a(hookup.clock, probes, hookup.signals, *relays, hookup.serial)
+
+
 def _sr05(hookup: Hookup) -> Unit:
     number = hookup.serial.removeprefix("no. ")
     return HuksefluxSr05(hookup.signals, int(number) if number.isdecimal() else 2601)
@@ -60,6 +91,14 @@ def _pv_block(hookup: Hookup, kind: str) -> Device:
 # A Unit is put on the Modbus at its address.
 MODELS: Mapping[str, Callable[[Hookup], Device | Unit]] = {
     "bk8600": lambda hookup: Bk8600(hookup.sink, hookup.serial),
+    "rigol-dl3000": lambda h: RigolDl3000(h.sink, h.serial, rs232=h.options.is_serial),
+    "siglent-sdl1000x": lambda hookup: SiglentSdl1000x(hookup.sink, hookup.serial),
+    "chroma-63600": _chroma_channel,
+    "keysight-el34143a": lambda hookup: KeysightEl34143a(hookup.sink, hookup.serial),
+    "keithley-2400": lambda h: Keithley2400(h.sink, h.serial, rs232=h.options.is_serial),
+    "keithley-2450": lambda hookup: Keithley2450(hookup.sink, hookup.serial),
+    "keysight-34970a": _scanner,
+    "scpi-load": _described_load,
     "imt-si-rs485": lambda hookup: ImtSiRs485(hookup.signals),
     "gill-windsonic": lambda hookup: WindSonic(hookup.clock, hookup.signals),
     "kipp-smp": lambda hookup: KippSmp(hookup.signals),

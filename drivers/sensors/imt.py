@@ -15,7 +15,8 @@ _REGISTERS = {
 }
 # Firmware before 1.53 has only this.
 _OLD_CELL_TEMPERATURE = Register(address=1, function=4, scale=0.1, offset=-25.0)
-_FULL_SCALE = 1500.0
+# Firmware before 1.53 stops at the lower one.
+_FULL_SCALE, _OLD_FULL_SCALE = 1500.0, 1400.0
 _COLDEST, _HOTTEST = -40.0, 90.0
 
 
@@ -39,7 +40,7 @@ class ImtSiRs485(ModbusSensor):
         raw = measured.raw
         if raw is None:
             return measured
-        if channel == "irradiance" and raw >= _FULL_SCALE:
+        if channel == "irradiance" and (raw >= _FULL_SCALE or raw == _OLD_FULL_SCALE):
             return Measured(raw, "at the end of its range")
         if channel.endswith("temperature"):
             if raw != 0:

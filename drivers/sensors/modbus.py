@@ -5,12 +5,12 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from config.section import Section
 from config.values import Name
 from drivers.instrument import Measured, Options, Sensor
-from drivers.transports.link import Links
+from drivers.transports.link import Baudrate, Links
 from drivers.transports.modbus import ModbusLink, ModbusOptions, ModbusRefusal
 
 _FORMATS = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}
@@ -29,11 +29,20 @@ class Register(Section):
     invalid: list[float] = Field(default_factory=list)
     """Contents by which the device says that it has no reading."""
 
+    @field_validator("scale")
+    @classmethod
+    def _is_not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("must not be 0")
+        return scale
+
     @property
     def end(self) -> int:
         return self.address + struct.calcsize(_FORMATS[self.type]) // 2
 
-    def decode(self, words: Sequence[int]) -> Measured:
+    def pick(self, block: Sequence[int], start: int) -> Measured:
+        """Decode this register from those that were read from `start` on."""
+        words = block[self.address - start : self.end - start]
         ordered = words if self.word_order == "high-first" else words[::-1]
         (content,) = struct.unpack(_FORMATS[self.type], struct.pack(f">{len(words)}H", *ordered))
         if not math.isfinite(content):
@@ -43,6 +52,13 @@ class Register(Section):
         if any(math.isclose(content, sentinel, rel_tol=1e-7) for sentinel in self.invalid):
             return Measured(raw, "the device reports no valid reading")
         return Measured(raw)
+
+
+class PyranometerOptions(ModbusOptions):
+    """The line settings that Modbus recommends, and that pyranometers leave the factory with."""
+
+    baudrate: Baudrate = 19_200
+    parity: Literal["N", "E", "O"] = "E"
 
 
 class ModbusSensor(Sensor):
@@ -107,7 +123,7 @@ class ModbusSensor(Sensor):
         start = block[0].address
         count = max(register.end for register in block) - start
         words = self.link.read_registers(self.options, block[0].function, start, count)
-        return [each.decode(words[each.address - start : each.end - start]) for each in block]
+        return [each.pick(words, start) for each in block]
 
 
 class ConfiguredSensorOptions(ModbusOptions):

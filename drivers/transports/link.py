@@ -6,7 +6,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Literal, Protocol, TypeVar, cast
+from typing import Annotated, Any, Literal, Protocol, TypeVar, cast
 
 from pydantic import Field
 
@@ -86,10 +86,13 @@ class Links:
             link.close()
 
 
+Baudrate = Annotated[int, Field(ge=300, le=1_000_000)]
+
+
 class SerialLine(Section):
     """Settings of a serial port, with eight data bits. A driver overrides the defaults."""
 
-    baudrate: int = Field(default=9600, ge=300, le=1_000_000)
+    baudrate: Baudrate = 9600
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1
 

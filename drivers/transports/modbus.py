@@ -26,12 +26,17 @@ from drivers.transports.serial import check_device, open_port
 # It logs each fault that it also raises, with a dump of recent frames.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
+ILLEGAL_FUNCTION = 1
 _REFUSALS: Mapping[int, str] = {1: "illegal function", 2: "illegal address", 3: "illegal value"}
 _GATEWAY_GOT_NO_REPLY = (10, 11)
 
 
 class ModbusRefusal(InstrumentError):
     """The unit is there, and answered with an exception."""
+
+    def __init__(self, unit: int, code: int) -> None:
+        super().__init__(f"unit {unit} refused: {_REFUSALS.get(code, f'code {code}')}")
+        self.code = code
 
 
 class ModbusOptions(SerialLine, Options):
@@ -153,7 +158,7 @@ class ModbusLink(Link):
     def _exception(self, unit: ModbusOptions, code: int) -> InstrumentError:
         if code in _GATEWAY_GOT_NO_REPLY:
             return InstrumentError(f"unit {unit.unit} does not answer the gateway")
-        return ModbusRefusal(f"unit {unit.unit} refused: {_REFUSALS.get(code, f'code {code}')}")
+        return ModbusRefusal(unit.unit, code)
 
     def _ask(self, unit: ModbusOptions, ask: Callable[[], ModbusPDU]) -> ModbusPDU:
         self._refresh_connection()

@@ -3,7 +3,7 @@
 import re
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 import serial
@@ -15,6 +15,8 @@ from drivers.transports.link import Link, SerialLine, cause_of, host_and_port, t
 
 _MAX_LINE_BYTES = 4096
 _POLL_SECONDS = 0.1
+# A reply of many lines may take this many time-outs in all.
+_LONG_REPLY = 3
 
 Frame = TypeVar("Frame")
 
@@ -66,6 +68,7 @@ class SerialLink(Link):
         self._options = options
         self._port: serial.Serial | None = None
         self._buffer = b""
+        self._owes_reply = False
 
     def write(self, data: bytes) -> None:
         self._use(lambda port: port.write(data))
@@ -84,6 +87,38 @@ class SerialLink(Link):
             self._buffer = self._buffer[-_MAX_LINE_BYTES:] + received
         self._buffer = self._buffer[found.end() :]
         return found[1]
+
+    def lines(self) -> Iterator[str]:
+        """Lines until one is late, or a talker that never stops has had its time."""
+        timeout = self._options.timeout
+        deadline = time.monotonic() + _LONG_REPLY * timeout
+        while line := self.read_line(min(timeout, deadline - time.monotonic())):
+            yield line.decode("ascii", "replace").strip()
+
+    def ask(self, request: bytes, parse: Callable[[bytes], Frame | None]) -> Frame:
+        """The first line after the request that `parse` makes something of.
+
+        A reply does not say which request it answers. So after a time-out one reply is thrown
+        away, and with it whatever follows for a further time-out.
+        """
+        with self.lock:
+            if self._owes_reply:
+                self._ask(request, parse)
+                time.sleep(self._options.timeout)
+            self._owes_reply = True
+            reply = self._ask(request, parse)
+            self._owes_reply = False
+            return reply
+
+    def _ask(self, request: bytes, parse: Callable[[bytes], Frame | None]) -> Frame:
+        timeout = self._options.timeout
+        self.discard_input()
+        self.write(request)
+        deadline = time.monotonic() + timeout
+        while line := self.read_line(deadline - time.monotonic()):
+            if (reply := parse(line)) is not None:
+                return reply
+        raise InstrumentError(f"no valid reply in {timeout:g} s; check the baud rate and format")
 
     def _open(self) -> None:
         self._buffer = b""

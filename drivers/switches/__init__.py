@@ -1,0 +1,1 @@
+"""Relays that connect modules to a load."""

@@ -1,0 +1,1 @@
+"""Instruments that take a whole curve by themselves."""
