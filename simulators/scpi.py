@@ -75,6 +75,14 @@ def number(argument: str, low: float, high: float) -> float:
     return value
 
 
+def choice(argument: str, *choices: str) -> str:
+    """Which of these short forms the argument spells."""
+    for word in choices:
+        if argument.strip("\"'").upper().startswith(word):
+            return word
+    raise ScpiError(-224, "Illegal parameter value")
+
+
 def boolean(argument: str) -> bool:
     if argument.upper() not in ("0", "1", "OFF", "ON"):
         raise ScpiError(-224, "Illegal parameter value")

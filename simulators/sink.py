@@ -48,11 +48,19 @@ class Sink:
         self._held = (state, now, (v, i))
         return v, i
 
+    def rate(self, voltage: float, current: float, power: float) -> None:
+        self.max_voltage, self.max_current, self.max_power = voltage, current, power
+
     def voltage(self) -> float:
-        return self._metered(self.operating_point()[0], self.volt_step)
+        return self.metered(self.operating_point()[0], self.volt_step)
 
     def current(self) -> float:
-        return self._metered(self.operating_point()[1], self.amp_step)
+        return self.metered(self.operating_point()[1], self.amp_step)
+
+    def metered(self, value: float, step: float) -> float:
+        if self.noise:
+            value += self._random.gauss(0, self.noise * abs(value) + step / 2)
+        return round(value / step) * step
 
     def _solve(self) -> tuple[float, float]:
         source = self.source
@@ -68,8 +76,3 @@ class Sink:
             v *= 1.002
             i = source.current(v)
         return (v, i) if i > 0 else (source.v_oc(), 0.0)
-
-    def _metered(self, value: float, step: float) -> float:
-        if self.noise:
-            value += self._random.gauss(0, self.noise * abs(value) + step / 2)
-        return round(value / step) * step

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from drivers.load import Ratings
-from drivers.loads.scpi import Commands, ScpiLoad
+from drivers.loads.commands import Commands
+from drivers.loads.scpi import ScpiLoad
 
 
 class Bk8600(ScpiLoad):

@@ -1,73 +1,30 @@
-"""Any SCPI electronic load in constant-voltage mode, described by its commands."""
+"""Any SCPI electronic load in constant-voltage mode, driven by a table of its commands."""
 
 import re
-from collections.abc import Iterable, Mapping
-from typing import Annotated, ClassVar
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, ClassVar, NoReturn, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from config.section import Section
-from config.values import Duration
 from drivers.errors import InstrumentError, Refused
 from drivers.instrument import Options
-from drivers.load import Load, LoadOptions, Point, Ratings
+from drivers.load import Load, LoadOptions, Point, Ratings, SweepRequest, Trace
+from drivers.loads.commands import Commands, filled
+from drivers.scpi import OVERFLOW, check_accepted, state_in, take_errors
 from drivers.transports.link import Links
 from drivers.transports.visa import VisaLink, VisaOptions
 
-_NO_ERROR = re.compile(r"[+-]?0+\s*(,.*)?")
-_STATES = {"0": False, "OFF": False, "1": True, "ON": True}
 _OFF_ATTEMPTS = 3
+_FULL_SCALE = 0.999
 
 
-def _one_line(command: str) -> str:
-    if not (command.strip() and command.isascii() and command.isprintable()):
-        raise ValueError("a command is one line of ASCII")
-    return command
+def _no_range(_: object) -> NoReturn:
+    raise ValueError("this driver cannot set that range: leave the key out")
 
 
-def _takes_a_value(command: str) -> str:
-    if "{}" not in command:
-        raise ValueError("write {} where the value goes")
-    return command
-
-
-def _is_a_pattern(pattern: str) -> str:
-    try:
-        re.compile(pattern)
-    except re.error as error:
-        raise ValueError(f"not a regular expression: {error}") from None
-    return pattern
-
-
-Command = Annotated[str, AfterValidator(_one_line)]
-Setting = Annotated[Command, AfterValidator(_takes_a_value)]
-
-
-class Commands(Section):
-    """A load's dialect. docs/instruments.md explains each key."""
-
-    identity: Annotated[str, AfterValidator(_is_a_pattern)] = r",.*,"
-    select: Setting | None = None
-    remote: list[Command] = Field(default_factory=list)
-    tidy: list[Command] = Field(default_factory=list)
-    """Undoes what another user may have left. A load that lacks one of these may refuse it."""
-    set_up: list[Command]
-    sense_on: Command | None = None
-    sense_off: Command | None = None
-    voltage_range: Setting | None = None
-    current_range: Setting | None = None
-    level: Setting
-    on: Command
-    off: Command
-    state: Command
-    voltage: Command = "MEAS:VOLT?"
-    current: Command = "MEAS:CURR?"
-    wait: Command | None = None
-    wait_always: bool = False
-    error: Command | None = None
-    status: Command | None = None
-    trips: dict[str, Annotated[int, Field(ge=0, le=31)]] = Field(default_factory=dict)
-    on_delay: Annotated[Duration, Field(le=10)] = 0.0
+NoRange = Annotated[None, BeforeValidator(_no_range)]
+"""The type of a range option that a driver has no command for."""
 
 
 class ScpiLoadOptions(VisaOptions, LoadOptions):
@@ -82,6 +39,8 @@ class ScpiLoad(Load):
     commands: Commands
     models: ClassVar[Mapping[str, Ratings]] = {}
     """Ratings by a pattern in the identity."""
+    current_limit: ClassVar[str | None] = None
+    """A setting that caps the current in constant-voltage mode; it is opened to the rating."""
     serial_termination: ClassVar[str] = "\n"
     lowest_set_point = 0.1
 
@@ -110,25 +69,27 @@ class ScpiLoad(Load):
 
     def set_up(self) -> None:
         commands, options = self.commands, self.options
-        sense = commands.sense_on if options.remote_sense else commands.sense_off
-        if options.remote_sense and not sense:
-            raise InstrumentError("`remote_sense` is set, but there is no command for it")
-        required = [*commands.set_up, *([sense] if sense and options.remote_sense else [])]
-        optional = [*commands.tidy, *([sense] if sense and not options.remote_sense else [])]
+        optional, required = [*commands.tidy], [*commands.set_up]
+        if sense := commands.sense_on if options.remote_sense else commands.sense_off:
+            (required if options.remote_sense else optional).append(sense)
         ranges = (
             (commands.voltage_range, options.voltage_range, self.model_ratings.voltage),
             (commands.current_range, options.current_range, self.model_ratings.current),
+            (self.current_limit, None, self.model_ratings.current),
         )
         for setting, configured, widest in ranges:
             if setting and configured:
-                required.append(_filled(setting, configured))
+                required.append(filled(setting, configured))
             elif setting and widest:
-                optional.append(_filled(setting, widest))
-            elif configured:
-                raise InstrumentError("a range is set, but there is no command for it")
-        self.send(*optional, *(["*CLS"] if commands.error else []), *required)
-        self._check_errors(required)
-        self.link.check_in_step()
+                optional.append(filled(setting, widest))
+        with self.link.lock:
+            self.send(*optional)
+            if commands.error:
+                take_errors(self.link, commands.error)
+            self.send(*required)
+            if commands.error:
+                check_accepted(self.link, commands.error, required)
+            self.link.check_in_step()
 
     def switch_off(self) -> None:
         for _ in range(_OFF_ATTEMPTS):
@@ -150,18 +111,27 @@ class ScpiLoad(Load):
                 self.link.close()
 
     def switch_on(self, voltage: float) -> None:
-        self.send(_filled(self.commands.level, voltage), self.commands.on)
+        self._take(filled(self.commands.level, voltage), self.commands.on)
         self.clock.sleep(self.commands.on_delay)
 
     def set_voltage(self, voltage: float) -> None:
-        self.send(_filled(self.commands.level, voltage))
+        self._take(filled(self.commands.level, voltage))
 
     def measure(self) -> Point:
         with self.link.lock:
             self._select()
-            v = self.link.number(self.commands.voltage)
+            v = self._reading(self.commands.voltage)
             at = self.clock.monotonic()
-            return Point(v, self.link.number(self.commands.current), at)
+            return Point(v, self._reading(self.commands.current), at)
+
+    def sweep(self, request: SweepRequest) -> Trace:
+        trace = super().sweep(request)
+        # At the end of a range, some loads clip the reading or the level without a word.
+        v, i = max(p.v for p in trace.points), max(p.i for p in trace.points)
+        peaks = ((v, self.options.voltage_range), (i, self.options.current_range))
+        if any(span and peak >= _FULL_SCALE * span for peak, span in peaks):
+            return replace(trace, flags=(*trace.flags, "saturated"))
+        return trace
 
     def check_running(self) -> None:
         if tripped := self._trips():
@@ -177,17 +147,14 @@ class ScpiLoad(Load):
         return point
 
     def is_on(self) -> bool:
-        reply = self.ask(self.commands.state)
-        state = _STATES.get(reply.upper().lstrip("+0") or "0")
-        if state is None:
-            raise self.link.refuse(self.commands.state, reply)
-        return state
+        return state_in(self.ask(self.commands.state), self.commands.state, self.link)
 
     def send(self, *commands: str) -> None:
-        """Send settings, and wait until they have taken effect."""
+        """Send settings and, if the load has a `wait`, wait until they have taken effect."""
         with self.link.lock:
-            self._select()
             for number, command in enumerate(commands, start=1):
+                if number == 1:
+                    self._select()
                 self.link.write(command)
                 if self.commands.wait_always or number == len(commands):
                     self._wait()
@@ -195,15 +162,31 @@ class ScpiLoad(Load):
     def ask(self, query: str) -> str:
         with self.link.lock:
             self._select()
-            return self.link.query(query)
+            return self.reply_to(query)
+
+    def reply_to(self, query: str) -> str:
+        return self.link.query(query)
+
+    def _take(self, *commands: str) -> None:
+        with self.link.lock:
+            self.send(*commands)
+            if not self.commands.wait:
+                # Any reply shows that they have been read, so that settling is timed from there.
+                state_in(self.reply_to(self.commands.state), self.commands.state, self.link)
+
+    def _reading(self, query: str) -> float:
+        value = self.link.parse_number(self.reply_to(query), query)
+        if abs(value) >= OVERFLOW:
+            raise Refused(f"the reply to {query} is over the load's range")
+        return value
 
     def _select(self) -> None:
         if self.commands.select and self.channel is not None:
-            self.link.write(_filled(self.commands.select, self.channel))
+            self.link.write(filled(self.commands.select, self.channel))
 
     def _wait(self) -> None:
         query = self.commands.wait
-        if query and (reply := self.link.query(query)).lstrip("+0") != "1":
+        if query and (reply := self.reply_to(query)).lstrip("+0") != "1":
             raise self.link.refuse(query, reply)
 
     def _trips(self) -> list[str]:
@@ -212,24 +195,33 @@ class ScpiLoad(Load):
         status = int(self.link.parse_number(self.ask(query), query))
         return [name for name, bit in self.commands.trips.items() if status >> bit & 1]
 
-    def _check_errors(self, sent: Iterable[str]) -> None:
-        if self.commands.error and not _NO_ERROR.fullmatch(reply := self.ask(self.commands.error)):
-            raise InstrumentError(f"the set-up ({'; '.join(sent)}) was refused: {reply[:120]}")
-
-
-def _filled(setting: str, value: float) -> str:
-    return setting.replace("{}", f"{value:.4f}".rstrip("0").rstrip("."))
-
 
 class ConfiguredLoadOptions(ScpiLoadOptions):
     commands: Commands
     channel: int | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _has_its_commands(self) -> Self:
+        commands = self.commands
+        if (self.channel is None) != (commands.select is None):
+            raise ValueError("`channel` and `commands.select` go together: give both or neither")
+        needs = (
+            ("remote_sense", self.remote_sense, "sense_on", commands.sense_on),
+            ("voltage_range", self.voltage_range, "voltage_range", commands.voltage_range),
+            ("current_range", self.current_range, "current_range", commands.current_range),
+        )
+        for option, wanted, key, command in needs:
+            if wanted and not command:
+                raise ValueError(f"`{option}` is set, so `commands.{key}` must say how to set it")
+        return self
 
     def position(self) -> object:
         return None if self.channel is None else f"channel {self.channel}"
 
 
 class ConfiguredLoad(ScpiLoad):
+    """docs/loads.md explains its table of commands."""
+
     title = "SCPI load described in the config"
     tested = "simulator only"
     options: ConfiguredLoadOptions
