@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
-from config.calibration import History
+from config.alarms import Alarms
+from config.calibration import History, SensorHistory
 from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
@@ -14,6 +15,9 @@ from config.values import Duration, Name, Names, Period, Relays, Rest, Zone
 
 # A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
 Coefficient = Annotated[float, Field(ge=-1.5, le=1.5)]
+
+
+LOAD_CALIBRATIONS = ("voltage_calibration", "current_calibration")
 
 
 class Site(Section):
@@ -35,21 +39,26 @@ class Schedule(Section):
 
 
 class Instrument(Section):
-    """The keys beside these two belong to the driver, which checks them."""
+    """The keys beside these belong to the driver, which checks them."""
 
     model_config = ConfigDict(extra="allow")
 
     driver: str
     address: str
+    voltage_calibration: History = Field(default_factory=list)
+    current_calibration: History = Field(default_factory=list)
 
     def table(self) -> dict[str, Any]:
-        return self.model_dump()
+        """The driver's options."""
+        return self.model_dump(exclude=set(LOAD_CALIBRATIONS))
 
 
 class Sensor(Section):
     instrument: Name
     channel: str
-    calibration: History = Field(default_factory=list)
+    calibration: SensorHistory = Field(default_factory=list)
+    temperature: Name | None = None
+    """The sensor that gives a reference cell's own temperature."""
     range: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     stuck_after: Duration | None = None
 
@@ -64,6 +73,15 @@ class Sensor(Section):
         if limits and limits[0] >= limits[1]:
             raise ValueError("write the lower limit first")
         return limits
+
+    @model_validator(mode="after")
+    def _has_its_temperature(self) -> Self:
+        if not self.temperature and any(e.temperature_coefficient for e in self.calibration):
+            raise ValueError(
+                "a `temperature_coefficient` needs `temperature`, the name of the sensor that "
+                "reads this cell's temperature"
+            )
+        return self
 
 
 class Nameplate(Section):
@@ -119,6 +137,7 @@ class Settings(Section):
     storage: Storage = Storage()
     schedule: Schedule = Schedule()
     quality: Quality = Quality()
+    alarms: Alarms = Alarms()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     sensors: dict[Name, Sensor] = Field(default_factory=dict)
     modules: dict[Name, Module] = Field(default_factory=dict)
@@ -130,12 +149,19 @@ class Settings(Section):
     @cached_property
     def quantities(self) -> dict[str, str]:
         """What each sensor measures, known from the modules that use it."""
-        return {
+        of_cells = {s.temperature: "temp_poa" for s in self.sensors.values() if s.temperature}
+        return of_cells | {
             sensor: quantity
             for module in self.modules.values()
             for quantity, sensors in module.sensors.items()
             for sensor in sensors
         }
+
+    def sensors_of(self, module: str) -> dict[str, list[str]]:
+        """All that is read with a module's sweep, by quantity."""
+        named = self.modules[module]
+        of_cell = self.sensors[named.poa].temperature
+        return named.sensors | ({"temp_poa": [of_cell]} if of_cell else {})
 
     def sweep_period(self, module: str) -> float:
         return self.modules[module].sweep_every or self.schedule.sweep_every

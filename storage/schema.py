@@ -20,7 +20,7 @@ CREATE TABLE config (
 
 CREATE TABLE source (
     id INTEGER PRIMARY KEY, name TEXT NOT NULL, digest TEXT NOT NULL, time TEXT NOT NULL,
-    options TEXT NOT NULL
+    options TEXT NOT NULL, uid TEXT NOT NULL UNIQUE DEFAULT (lower(hex(randomblob(12))))
 ) STRICT;
 
 CREATE TABLE module (
@@ -74,7 +74,8 @@ CREATE TABLE result (
     p_mp_corrected REAL, ff_corrected REAL,
     flags TEXT NOT NULL,
     flag_values TEXT,
-    usable INTEGER NOT NULL
+    usable INTEGER NOT NULL,
+    revision INTEGER
 ) STRICT;
 
 CREATE TABLE slot (
@@ -95,7 +96,8 @@ CREATE TABLE reading (
     sensor INTEGER NOT NULL REFERENCES sensor (id),
     time TEXT NOT NULL,
     raw REAL, value REAL, fault TEXT,
-    source INTEGER REFERENCES source (id)
+    source INTEGER REFERENCES source (id),
+    revision INTEGER
 ) STRICT;
 
 CREATE INDEX reading_by_time ON reading (sensor, time);
@@ -106,6 +108,7 @@ CREATE TABLE operating_point (
     time TEXT NOT NULL,
     duration REAL, voltage REAL, current REAL, power REAL, energy REAL,
     side TEXT NOT NULL CHECK (side IN ('dc', 'ac')),
+    load TEXT, raw_voltage REAL, raw_current REAL, raw_power REAL,
     source INTEGER REFERENCES source (id)
 ) STRICT;
 
