@@ -7,7 +7,7 @@ import numpy as np
 
 from processing.curve import clean_points, reference_current
 from storage.records import Sweep
-from storage.results import calibrate
+from storage.calibrating import calibrate
 
 SAMPLE = 2000
 _STEP = 1.01

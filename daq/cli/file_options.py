@@ -22,7 +22,7 @@ class DateOrder(StrEnum):
 
 
 FilesArgument = Annotated[
-    list[Path], typer.Argument(metavar="FILE...", help="Files, or folders of them.", readable=False)
+    list[Path], typer.Argument(metavar="FILE", help="Files, or folders of them.", readable=False)
 ]
 TimezoneOption = Annotated[
     str | None,

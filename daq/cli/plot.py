@@ -38,11 +38,12 @@ _LAYOUT = {
         "overlaying": "y",
         "side": "right",
         "rangemode": "tozero",
-        "tickmode": "sync",
+        "tickmode": "auto",
+        "showgrid": False,
     },
     "yaxis3": {"title": {"text": "Residual (mA)"}, "domain": [0, 0.19]},
     "legend": {"orientation": "h", "y": 1.07},
-    "margin": {"t": 30, "b": 50},
+    "margin": {"t": 30, "b": 70},
 }
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>I-V curves</title>

@@ -83,10 +83,16 @@ def find_header(sheet: Sheet, options: ReadOptions, line: int | None = None) -> 
         start = next((k for k in range(at + 1, start) if any(map(is_value, rows[k]))), start)
         columns = _columns(_names(rows[at], sheet), rows[at + 1 : start])
         header = Header(columns, lines[start - 1], rows[start:], rows[:at])
+    named = filled_width([column.name for column in header.columns])
+    del header.columns[max(named, *map(filled_width, header.sample)) :]
     _check_against_values(header)
     _judge_by_company(header)
     _apply_mapping(header, options)
     return header
+
+
+def filled_width(row: list[str]) -> int:
+    return next((k for k in range(len(row), 0, -1) if row[k - 1]), 0)
 
 
 def _filled(row: list[str]) -> int:

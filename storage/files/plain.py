@@ -87,8 +87,7 @@ def _name_bare_columns(table: Table) -> None:
     """With no header: voltage, current and maybe power, after an optional count or curve id."""
     if table.find("v") and table.find("i"):
         return
-    width = max(k for row in table.header.sample for k, cell in enumerate(row) if cell) + 1
-    free = [c for c in table.columns[:width] if c.role is None]
+    free = [c for c in table.columns if c.role is None]
     free = [
         c for c in free if any(row[c.index : c.index + 1] != [""] for row in table.header.sample)
     ]

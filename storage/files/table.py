@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from storage.files.contents import Contents, DateOrder, FileError, Floats, ReadOptions, quoted
-from storage.files.header import Column, Header
+from storage.files.header import Column, Header, filled_width
 from storage.files.numbers import (
     Mark,
     could_be_grouped,
@@ -25,6 +25,8 @@ from storage.files.roles import DIMENSIONS, TEXT
 from storage.files.sheet import SPACES, Sheet
 from storage.files.time_columns import row_times
 from storage.files.units import parse_unit
+
+MAX_TABLE_CELLS = 100_000_000
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean)\s*:?|```|#.*", re.I)
 _ESCAPED_FORMULA = re.compile(r"^'(?='*[-=+@\t\r])")
@@ -56,7 +58,14 @@ class Table:
         return self.header.line + 1 + int(self._frame.index[row])
 
     def _parse(self, text: str) -> pd.DataFrame:
-        width = max(len(self.columns), *map(len, self.header.sample)) + 1
+        width = max(len(self.columns), *map(filled_width, self.header.sample)) + 1
+        if max(map(len, self.header.sample)) > width:
+            text = self._unpadded(text)
+            if '""' in text:
+                # Padding in quotes stays, and pandas would take a too long first row for an index.
+                width = max(map(len, self.header.sample))
+        if width * text.count("\n") > MAX_TABLE_CELLS:
+            raise FileError(f"the table has over {MAX_TABLE_CELLS:,} cells; split the file")
         spaced = self.sheet.separator == SPACES
         try:
             return pd.read_csv(
@@ -74,11 +83,14 @@ class Table:
             )
         except (ValueError, OverflowError) as error:
             if ragged := re.search(r"in line (\d+), saw (\d+)", str(error)):
-                lines = (line.rstrip(self.sheet.separator + " ") for line in text.split("\n"))
-                if len(trimmed := "\n".join(lines)) < len(text):
+                if len(trimmed := self._unpadded(text)) < len(text):
                     return self._parse(trimmed)
                 raise self._too_wide(self.header.line + int(ragged[1])) from None
             raise FileError(f"the table is damaged ({error}); look for an open quote") from None
+
+    def _unpadded(self, text: str) -> str:
+        """Spreadsheets pad rows with empty cells, out to any column that was ever touched."""
+        return "\n".join(line.rstrip(self.sheet.separator + " ") for line in text.split("\n"))
 
     def _too_wide(self, line: int) -> FileError:
         return FileError(

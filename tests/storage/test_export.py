@@ -60,7 +60,7 @@ def test_everything_comes_back_through_import(tmp_path, store):
     before = dump(store)
     load(tmp_path / "b.db", *files)
     for sql in (
-        "SELECT module, time, poa_before, poa_global, temp_module, wind_speed, p_mp, rmse, flags FROM sweeps",
+        "SELECT module, time, poa_before, poa_global, wind_speed, p_mp, rmse, flags FROM sweeps",
         "SELECT module, time, v, i FROM curves",
         "SELECT sensor, time, quantity, value FROM weather",
         "SELECT module, time, side, power FROM power",

@@ -69,6 +69,8 @@ ONE_CURVE = {
     "spaces": "# Voltage (V)   Current (A)\n" + lines(POINTS, "   "),
     "title and details": "Test 7\nDate,2024-06-15\nIsc,8.5,Voc,37.7\n\nv,i\n" + BODY,
     "empty rows": "v,i\n\n" + BODY.replace("\n", "\n,\n \n", 3) + ",,,,,,,\n",
+    "padded by a spreadsheet": ("v,i\n" + BODY).replace("\n", "," * 500 + "\n"),
+    "padded in quotes": ("v,i\n" + BODY).replace("\n", ',""' * 5 + "\n"),
     "total": "v,i\n" + BODY + "Total,412.5\n",
     "comment": "v,i\n" + BODY + "# end of sweep\n",
     "row numbers": "id,v,i\n" + lines((k, *point) for k, point in enumerate(POINTS)),
