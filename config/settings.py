@@ -11,6 +11,7 @@ from config.calibration import History, SensorHistory
 from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
+from config.upload import Upload
 from config.values import Duration, Name, Names, Period, Relays, Rest, Zone
 
 # A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
@@ -137,6 +138,7 @@ class Settings(Section):
     storage: Storage = Storage()
     schedule: Schedule = Schedule()
     quality: Quality = Quality()
+    upload: Upload | None = None
     alarms: Alarms = Alarms()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     sensors: dict[Name, Sensor] = Field(default_factory=dict)

@@ -109,7 +109,8 @@ CREATE TABLE operating_point (
     duration REAL, voltage REAL, current REAL, power REAL, energy REAL,
     side TEXT NOT NULL CHECK (side IN ('dc', 'ac')),
     load TEXT, raw_voltage REAL, raw_current REAL, raw_power REAL,
-    source INTEGER REFERENCES source (id)
+    source INTEGER REFERENCES source (id),
+    revision INTEGER
 ) STRICT;
 
 CREATE INDEX operating_point_by_time ON operating_point (module, time);
@@ -121,6 +122,13 @@ CREATE TABLE event (
 
 CREATE INDEX event_by_subject ON event (site, subject);
 
+CREATE TABLE note (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    uid TEXT NOT NULL UNIQUE DEFAULT (lower(hex(randomblob(12)))),
+    site TEXT NOT NULL, module TEXT, time TEXT NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
+    file_name TEXT, file BLOB CHECK ((file IS NULL) = (file_name IS NULL))
+) STRICT;
+
 CREATE TRIGGER sweep_is_raw BEFORE UPDATE ON sweep
 BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
 
@@ -129,6 +137,56 @@ BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
 
 CREATE TRIGGER reading_is_raw BEFORE UPDATE OF sensor, time, raw, fault ON reading
 BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
+"""
+
+# The books of upload and collect; docs/upload.md explains revisions.
+_UPLOAD_1 = """
+CREATE TABLE destination (
+    place TEXT PRIMARY KEY, position TEXT NOT NULL, since TEXT NOT NULL, success TEXT, error TEXT
+) STRICT;
+
+CREATE TABLE sent (
+    id INTEGER PRIMARY KEY,
+    place TEXT NOT NULL, number INTEGER NOT NULL, path TEXT NOT NULL, span TEXT NOT NULL,
+    state TEXT NOT NULL CHECK (state IN ('sent', 'wanted', 'replaced', 'thinned'))
+) STRICT;
+
+CREATE INDEX sent_by_state ON sent (place, state);
+
+CREATE TABLE mark (
+    kind TEXT, row INTEGER, revision INTEGER NOT NULL, PRIMARY KEY (kind, row)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE change (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT NOT NULL, key TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE collected (
+    name TEXT PRIMARY KEY, site TEXT NOT NULL, number INTEGER NOT NULL, previous TEXT
+) STRICT;
+
+CREATE TABLE revision (
+    kind TEXT, key TEXT, revision INTEGER NOT NULL, PRIMARY KEY (kind, key)
+) STRICT, WITHOUT ROWID;
+
+CREATE INDEX event_by_time ON event (time);
+
+CREATE INDEX slot_outages ON slot (module, time) WHERE cause = 'ivdaq was not running';
+
+CREATE TRIGGER sweep_removed AFTER DELETE ON sweep
+BEGIN INSERT INTO change (kind, key) VALUES ('sweep', old.uid); END;
+
+CREATE TRIGGER source_added AFTER INSERT ON source
+BEGIN INSERT INTO change (kind, key) VALUES ('source', new.uid); END;
+
+CREATE TRIGGER source_changed AFTER UPDATE ON source WHEN new.options != old.options
+BEGIN INSERT INTO change (kind, key) VALUES ('source', new.uid); END;
+
+CREATE TRIGGER source_removed AFTER DELETE ON source
+BEGIN INSERT INTO change (kind, key) VALUES ('source', old.uid); END;
+
+CREATE TRIGGER sensor_changed AFTER UPDATE ON sensor WHEN new.quantity IS NOT old.quantity
+BEGIN INSERT INTO change (kind, key) VALUES ('sensor', new.id); END;
 """
 
 _VIEWS_1 = """
@@ -172,13 +230,17 @@ CREATE VIEW power AS
 SELECT m.site, m.name AS module, p.time, p.duration, p.voltage, p.current, p.power, p.energy,
     p.side
 FROM operating_point p JOIN module m ON m.id = p.module;
+
+CREATE VIEW notes AS
+SELECT uid AS id, site, module, time, kind, text, file_name, length(file) AS file_bytes, file
+FROM note;
 """
 
 
 @migrations(name="001_first_format")
 def _first_format(db: Database) -> None:
     # One statement at a time: executescript would commit the migration's transaction.
-    for statement in (_TABLES_1 + _VIEWS_1).split("\n\n"):
+    for statement in (_TABLES_1 + _UPLOAD_1 + _VIEWS_1).split("\n\n"):
         db.execute(statement)
     db.execute("INSERT INTO meta VALUES ('store', lower(hex(randomblob(16))))")
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
