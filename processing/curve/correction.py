@@ -29,7 +29,9 @@ def corrected_values(
     def factor(coefficient: float | None, light: float) -> float | None:
         if coefficient is None:
             return None
-        wanted, found = (1 + coefficient / 100 * (t - 25) for t in (reference_temperature, temperature))
+        wanted, found = (
+            1 + coefficient / 100 * (t - 25) for t in (reference_temperature, temperature)
+        )
         return light * wanted / found if wanted > 0 and found > 0 else None
 
     current = factor(device.alpha, 1000 / poa)

@@ -20,7 +20,8 @@ from processing.curve.arrays import Array
 # In units of Isc and Voc. The least leak keeps the shunt resistance finite.
 _LOWER = np.array([0.0, 1e-7, -1.0, 1e-9, 0.004])
 _UPPER = np.array([50.0, 50.0, 20.0, 20.0, 0.5])
-_MAX_STEPS = 100
+_MAX_STEPS = 60
+_IDENTITY = np.eye(5)
 
 
 class DiodeParameters(NamedTuple):
@@ -119,7 +120,7 @@ def fit_diode(v: Array, i: Array) -> Diode:
         while True:
             step = _bounded_step(x, normal, gradient, damping)
             promised = step @ (2 * gradient - normal @ step)
-            if 0 <= promised < 1e-7 * cost + 1e-24 and damping < 1e-2:
+            if 0 <= promised < 2e-6 * cost + 1e-24 and damping < 1e-2:
                 return Diode(*x.tolist())
             trial = np.minimum(np.maximum(x + step, _LOWER), _UPPER)
             outcome = _evaluate(trial, v, i)
@@ -142,17 +143,24 @@ def _evaluate(x: Array, v: Array, i: Array) -> tuple[Array, Array, float]:
 
 def _bounded_step(x: Array, normal: Array, gradient: Array, damping: float) -> Array:
     """The damped step, with each parameter that would cross a bound held on it."""
-    matrix, target = normal.copy(), gradient.copy()
-    matrix.flat[::6] += damping * normal.diagonal() + 1e-14 * normal.trace()
-    down, up = _LOWER - x, _UPPER - x
-    hold = ((down >= 0) & (gradient < 0)) | ((up <= 0) & (gradient > 0))
-    step = np.zeros(5)
+    matrix, target = normal * (1 + damping * _IDENTITY) + 1e-14 * _IDENTITY, gradient.copy()
+    # Plain floats: on five numbers numpy is all overhead.
+    room = list(zip((_LOWER - x).tolist(), (_UPPER - x).tolist(), strict=True))
+    hold = {
+        k: 0.0
+        for k, (pull, (down, up)) in enumerate(zip(gradient.tolist(), room, strict=True))
+        if (down >= 0 and pull < 0) or (up <= 0 and pull > 0)
+    }
     for _ in range(5):
-        for k in hold.nonzero()[0]:
-            matrix[k], matrix[k, k], target[k] = 0.0, 1.0, min(max(step[k], down[k]), up[k])
+        for k, move in hold.items():
+            matrix[k], target[k] = _IDENTITY[k], move
         step = np.linalg.solve(matrix, target)
-        hold = (step < down - 1e-12) | (step > up + 1e-12)
-        if not hold.any():
+        hold = {
+            k: min(max(move, down), up)
+            for k, (move, (down, up)) in enumerate(zip(step.tolist(), room, strict=True))
+            if not down - 1e-12 <= move <= up + 1e-12
+        }
+        if not hold:
             break
     return step
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from processing.curve import key_points, plain
-from processing.curve.key_points import End, Peak
+from processing.curve.key_points import End, Peak, Segment
 from processing.curve.points import Points
 from processing.curve.regression import Estimate
 from processing.curve.survey import Survey
@@ -32,12 +32,12 @@ class Extraction:
         self.values[f"u_{name}"] = float(estimate.u * scale)
 
 
-def extract(curve: Survey, points: Points, thresholds: Thresholds, method: str) -> Extraction:
+def extract(points: Points, curve: Survey, thresholds: Thresholds, method: str) -> Extraction:
     fits = plain if method == "plain" else key_points
     short: End = fits.short_circuit(curve.segments[0])
     opened: End = fits.open_circuit(curve.segments[-1])
     peak = _global_peak(curve, [fits.maximum_power(segment) for segment in curve.segments])
-    v, i = curve.v, curve.i
+    v, i = points.v, points.i
     result = Extraction()
 
     # The gaps are judged against what was measured, so that a wild fit cannot excuse itself.
@@ -54,7 +54,7 @@ def extract(curve: Survey, points: Points, thresholds: Thresholds, method: str) 
     if isc_gap <= thresholds.max_isc_gap or (isc_gap <= _LONGEST_ISC_GAP and (v * i).argmax() > 1):
         wanted["i_sc"] = short.intercept
     if voc_gap <= max(_LONGEST_VOC_GAP, voc_limit):
-        wanted["v_oc"] = opened.intercept
+        wanted["v_oc"] = _within_reach(opened.intercept, curve.segments[-1])
     if peak is not None:
         after = min(int(np.searchsorted(v, peak.v_mp.value)), len(v) - 1)
         peak_gap = float((v[after] - v[after - 1]) / v[-1])
@@ -68,14 +68,16 @@ def extract(curve: Survey, points: Points, thresholds: Thresholds, method: str) 
     doubt = {name: _relative(estimate) for name, estimate in wanted.items()}
     if (worst := max(doubt.values(), default=0.0)) > thresholds.max_uncertainty:
         result.flags.append(Flag("uncertain", min(worst, 1.0), thresholds.max_uncertainty))
-    sure = {n for n, u in doubt.items() if u <= max(_LARGEST_UNCERTAINTY, thresholds.max_uncertainty)}
+    sure = {
+        n for n, u in doubt.items() if u <= max(_LARGEST_UNCERTAINTY, thresholds.max_uncertainty)
+    }
 
     for name, slope, end, scale in (
         ("i_sc", "r_sc", short, points.amps),
         ("v_oc", "r_oc", opened, points.volts),
     ):
         if name in sure:
-            result.add(name, end.intercept, scale)
+            result.add(name, wanted[name], scale)
             if end.resistance is not None:
                 result.values[slope] = float(end.resistance * points.volts / points.amps)
     if peak is not None and "p_mp" in sure:
@@ -83,7 +85,7 @@ def extract(curve: Survey, points: Points, thresholds: Thresholds, method: str) 
         result.add("v_mp", peak.v_mp, points.volts)
         result.add("p_mp", peak.p_mp, points.volts * points.amps)
         if len(sure) == 3:
-            ff = peak.p_mp.value / (short.intercept.value * opened.intercept.value)
+            ff = peak.p_mp.value / (wanted["i_sc"].value * wanted["v_oc"].value)
             result.add("ff", Estimate(1.0, math.hypot(*doubt.values())), ff)
     return result
 
@@ -93,6 +95,23 @@ def _relative(estimate: Estimate) -> float:
     return float(ratio) if ratio >= 0 else math.inf
 
 
+def _within_reach(v_oc: Estimate, last: Segment) -> Estimate:
+    """Refuse a Voc that the last points rule out, as a fit to a short final step can give."""
+    v, i = last.v, last.i
+    flowing = v[i > 0.01 + 5 * np.sqrt(last.variance)]
+    gap = min(max(i[-1], 0) / np.abs(i).max(), 0.9)
+    # A concave curve meets the axis no later than the line from its top through its end.
+    latest = v[-1] + 0.02 + (v[-1] - v[0]) * gap / (1 - gap)
+    earliest = (flowing[-1] if len(flowing) else v[0]) - 0.01
+    if earliest <= v_oc.value <= latest and v_oc.u < 0.02:
+        return v_oc
+    if i[-2] > 3 * abs(i[-1]):
+        # The last point is all there is of the final fall; the chord bounds its distance to Voc.
+        current = np.hypot(i[-1], np.sqrt(last.variance[-2]))
+        return Estimate(v[-1], current * (v[-1] - v[-2]) / (i[-2] - i[-1]))
+    return Estimate(v_oc.value, v_oc.u if earliest <= v_oc.value <= latest else math.inf)
+
+
 def _global_peak(curve: Survey, peaks: list[Peak | None]) -> Peak | None:
     """The highest peak, unless the points themselves say that it is not the maximum."""
     best = max((p for p in peaks if p is not None), key=lambda p: p.p_mp.value, default=None)
@@ -100,5 +119,6 @@ def _global_peak(curve: Survey, peaks: list[Peak | None]) -> Peak | None:
         return None
     slack = 0.01 * best.p_mp.value + 5 * curve.noise
     # Current never rises, so between two points it is at most that of the first.
-    lowest, highest = (curve.v * curve.i).max(), (curve.v[1:] * curve.i[:-1]).max()
+    v, i = (np.concatenate(x) for x in zip(*((s.v, s.i) for s in curve.segments), strict=True))
+    lowest, highest = (v * i).max(), (v[1:] * i[:-1]).max()
     return best if lowest - slack <= best.p_mp.value <= highest + slack else None

@@ -21,7 +21,7 @@ FLAGS: dict[str, FlagKind] = {
     "uncertain": FlagKind("The points do not fix Isc, Voc or Pmp closely enough.", True),
     "impossible_values": FlagKind("Imported parameters are impossible or disagree.", True),
     "spikes": FlagKind("A few isolated wild points were left out of the fits.", False),
-    "poor_fit": FlagKind("The single-diode model does not describe the curve.", False),
+    "poor_fit": FlagKind("The single-diode model does not describe the curve.", True),
     "irradiance_drift": FlagKind("Irradiance changed during the sweep.", True),
     "low_irradiance": FlagKind("There is too little light for a dependable curve.", True),
     "irradiance_mismatch": FlagKind("Isc disagrees with the measured irradiance.", True),
@@ -29,6 +29,8 @@ FLAGS: dict[str, FlagKind] = {
     "sensor_fault": FlagKind("A sensor failed, was out of range or stuck; it is NULL.", False),
     "sensor_fallback": FlagKind("A later temperature sensor in the module's list served.", False),
     "temperature_mismatch": FlagKind("The module's temperature sensors disagree.", False),
+    "calibration_expired": FlagKind("A calibration in use is past its due date.", False),
+    "clock_untrusted": FlagKind("The controller's clock was evidently wrong.", True),
     "not_regulating": FlagKind("The load did not follow its set points.", True),
     "model_failed": FlagKind("Modelling raised an internal error; the raw data is kept.", True),
 }

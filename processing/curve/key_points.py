@@ -17,9 +17,9 @@ from processing.curve.regression import Estimate, LocalFit, fit_widest, nested_w
 class Segment(NamedTuple):
     """A smooth stretch of a curve: all of it, or what lies between two steps."""
 
+    diode: Diode
     v: Array
     i: Array
-    diode: Diode
     residual: Array
     conductance: Array
     variance: Array
@@ -42,7 +42,7 @@ def short_circuit(curve: Segment) -> End:
     distance = np.abs(curve.v)
     gap = distance.min()
     # A window shorter than the gap would swing the line on its noise.
-    widths = [gap + max(width, gap) for width in (0.5, 0.25, 0.12, 0.05)]
+    widths = [gap + max(width, gap) for width in (0.4, 0.22, 0.12, 0.05)]
     windows = nested_windows(distance, widths, fewest=3)
     fit = fit_widest(powers(curve.v, 1), curve.residual, curve.variance, windows)
     current, conductance = curve.diode.at(np.zeros(1))
@@ -54,16 +54,16 @@ def short_circuit(curve: Segment) -> End:
 
 def open_circuit(curve: Segment) -> End:
     """Corrects the diode curve by a + b·I + c·ln(1 - I/Isc), the form of V(I) itself."""
-    x = curve.i / np.abs(curve.i).max()
+    top = max(np.abs(curve.i).max(), 1e-9)
+    x = curve.i / top
     gap = np.abs(x).min()
-    widths = [min(gap + max(width, 1.5 * gap), 0.85) for width in (0.85, 0.6, 0.35, 0.15)]
+    widths = [min(gap + max(width, 1.1 * gap), 0.85) for width in (0.85, 0.6, 0.35, 0.15)]
     windows = nested_windows(np.abs(x), widths, fewest=4)
     columns = np.array([np.ones(len(x)), x, np.log1p(-x / 1.02) + x / 1.02])
     shift = curve.residual / curve.conductance
     fit = fit_widest(columns, shift, curve.variance / curve.conductance**2, windows)
     v_oc = curve.diode.v_oc()
     u, u_slope, _ = np.sqrt(fit.covariance.diagonal())
-    top = np.abs(curve.i).max()
     slope = top / curve.diode.at(np.array([v_oc]))[1][0] - fit.coefficients[1]
     resistance = slope / top if slope > 2 * u_slope else None
     return End(Estimate(v_oc + fit.coefficients[0], u), resistance)
@@ -75,16 +75,28 @@ def maximum_power(curve: Segment) -> Peak | None:
     if centre <= 0:
         return None
     x = curve.v / centre - 1
-    windows = nested_windows(np.abs(x), (0.2, 0.12, 0.07, 0.04), fewest=6)
+    windows = nested_windows(np.abs(x), (0.2, 0.12, 0.07, 0.04, 0.02), fewest=6)
     # Points may crowd on one side of a gap, and the peak may lie in it.
-    for side in (np.flatnonzero(x < -0.01)[-2:], np.flatnonzero(x > 0.01)[:2]):
+    for side in (np.flatnonzero(x < -0.003)[-2:], np.flatnonzero(x > 0.003)[:2]):
         windows[:, side] = True
     degree = min(3, len(x) - 1)
     fit = fit_widest(powers(x, degree), curve.residual, curve.variance, windows)
     grid = np.linspace(*curve.v[fit.window][[0, -1]], 201)
     basis = powers(grid / centre - 1, degree)
     current = curve.diode.at(grid)[0] + fit.coefficients @ basis
-    return locate_peak(grid, grid * current, grid * basis, fit)
+    peak = locate_peak(grid, grid * current, grid * basis, fit)
+    return None if peak is None else _at_least_measured(peak, curve)
+
+
+def _at_least_measured(peak: Peak, curve: Segment) -> Peak:
+    """A smooth fit rounds off the sharp knee of mismatched cells; a point above it is nearer."""
+    k = np.argmax(curve.v * curve.i)
+    v, i = curve.v[k], curve.i[k]
+    excess = v * i - peak.p_mp.value
+    if excess < 4 * v * np.sqrt(curve.variance[k]) + 2e-4 * v * i:
+        return peak
+    measured = zip((i, v, v * i), peak, strict=True)
+    return Peak(*(Estimate(x, np.hypot(fitted.u, x - fitted.value)) for x, fitted in measured))
 
 
 def locate_peak(grid: Array, power: Array, gradient: Array, fit: LocalFit) -> Peak | None:

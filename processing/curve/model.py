@@ -1,5 +1,6 @@
 """From the points of a sweep to its `CurveModel`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from processing.curve.arrays import Array
 from processing.curve.correction import corrected_values
 from processing.curve.extraction import extract
 from processing.curve.points import FEWEST_POINTS, Points, clean_points, select_points
-from processing.curve.saturation import clipped
+from processing.curve.saturation import clipped, looks_clipped
 from processing.curve.survey import Survey, survey
 from processing.curve.thresholds import Thresholds
 from processing.curve.types import Conditions, CurveModel, Device, Flag
@@ -70,7 +71,8 @@ def _model_points(
     stuck = clipped(points.v, points.i)
     if stuck.any():
         flags.append(Flag("saturated", int(stuck.sum())))
-    v, i = points.v[~stuck], points.i[~stuck]
+        points = replace(points, v=points.v[~stuck], i=points.i[~stuck])
+    v, i = points.v, points.i
     # Points within 0.5 % of each other along the curve tell no more of its shape than one.
     count = len(np.unique(np.rint((v - i) * 200)))
     if count < thresholds.min_points:
@@ -81,9 +83,9 @@ def _model_points(
         return {}, flags or [Flag("no_curve")]
 
     curve = survey(v, i, thresholds.min_step + drift)
-    if _is_noise(curve):
+    if _is_noise(curve, i):
         return {}, [Flag("no_curve")]
-    found = extract(curve, points, thresholds, method)
+    found = extract(points, curve, thresholds, method)
     if found.values.get("ff", 0) > _HIGHEST_FILL_FACTOR:
         return {}, [Flag("no_curve"), *flags]
     flags += found.flags + _shape_flags(curve, points, thresholds, drift)
@@ -100,9 +102,9 @@ def _model_points(
     return values, flags
 
 
-def _is_noise(curve: Survey) -> bool:
+def _is_noise(curve: Survey, i: Array) -> bool:
     """Whether the points are too rough for any curve, or rough and without a trend."""
-    trendless = curve.noise > 0.02 and curve.i.std() < 2 * curve.noise
+    trendless = curve.noise > 0.02 and i.std() < 2 * curve.noise
     return not (curve.noise < 0.1 and curve.rise < 0.5) or bool(trendless)
 
 
@@ -111,11 +113,13 @@ def _shape_flags(curve: Survey, points: Points, thresholds: Thresholds, drift: f
     if curve.steps:
         tallest = max(step.height for step in curve.steps)
         flags.append(Flag("steps", tallest, thresholds.min_step + drift))
+    elif looks_clipped(curve.diode, curve.misfit):
+        flags.append(Flag("saturated"))
     if curve.rise > thresholds.max_current_rise + drift:
         flags.append(Flag("not_monotonic", curve.rise, thresholds.max_current_rise + drift))
     if curve.noise > thresholds.max_noise:
         flags.append(Flag("noisy", curve.noise, thresholds.max_noise))
-    if spikes := points.spikes + curve.outliers:
+    if spikes := points.spikes + curve.spikes:
         flags.append(Flag("spikes", spikes))
         # So many are no longer accidents, and the rest cannot be trusted either.
         if spikes > max(2, 0.05 * len(points.v)):

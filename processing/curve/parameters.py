@@ -40,7 +40,9 @@ def model_parameters(
         if refused or len(possible) < len(given):
             flags.append(Flag("impossible_values"))
     flags += weather_flags(found.get("i_sc"), conditions, device, thresholds)
-    fields: dict[str, Any] = found | corrected_values(found, conditions, device, reference_temperature)
+    fields: dict[str, Any] = found | corrected_values(
+        found, conditions, device, reference_temperature
+    )
     return CurveModel(**fields, flags=tuple(flags))
 
 

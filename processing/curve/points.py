@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from processing.curve import artefacts
 from processing.curve.arrays import Array, Mask, median, robust_sigma, roughness
 
 FEWEST_POINTS = 6
 """Distinct points below which nothing is modelled."""
+
+SPIKE = 0.02
+"""The fraction of Isc from which a wild point is reported."""
 
 _OVERLOAD = 1e7  # SCPI instruments answer 9.9e37
 _REACH = 0.5  # how far beyond each axis points are used, as a fraction of Isc or Voc
@@ -55,16 +59,16 @@ def select_points(v: Array, i: Array) -> Points | None:
         v, i = v[first], i[first]
     if ((v > 1e-6) & (i > 1e-12)).sum() < 3 or len(v) < FEWEST_POINTS:
         return None
-    smooth = _running_median(i)
+    smooth = artefacts.running_median(i)
     lit = (v > 0) & (smooth > 0)
     if lit.sum() < 3:
         return None
     amps = float(smooth[lit][:3].max())
     noise = robust_sigma(roughness(v, i))
-    wild = _spikes(v, i, smooth, max(0.02 * amps, 6 * noise))
+    wild = artefacts.spikes(v, i, max(SPIKE * amps, 6 * noise))
     v, i = v[~wild], i[~wild]
 
-    idle = _idle_tail(v, i, min(max(0.002 * amps, 4 * noise), 0.03 * amps))
+    idle = artefacts.idle_tail(v, i, min(max(0.002 * amps, 4 * noise), 0.03 * amps))
     lit = (v > 0) & (i > 0) & ~idle
     if lit.sum() < 3:
         return None
@@ -72,7 +76,7 @@ def select_points(v: Array, i: Array) -> Points | None:
     keep = ~idle & (i > -_REACH * amps) & (v > -_REACH * volts)
     passed_voc = not keep[-1]
     # Below 0 V bypass diodes or breakdown add a current that is no part of the lit curve.
-    if v[0] < 0 and _conducts_in_reverse(v[keep], i[keep], 0.002 * amps + 4 * noise):
+    if v[0] < 0 and artefacts.conducts_in_reverse(v[keep], i[keep], 0.002 * amps + 4 * noise):
         keep &= v >= 0
     if keep.sum() < 3:
         return None
@@ -110,54 +114,16 @@ def _as_generator(v: Array, i: Array) -> tuple[Array, Array]:
     if np.abs(i - typical).max() < 0.3 * abs(typical):
         # A sweep that stops before the knee has no trend to go by.
         return (v if median(v) >= 0 else -v), (i if typical >= 0 else -i)
-    # Ranks, so that neither a spike nor a point far beyond Voc outvotes the rest; and the
-    # middle current clipped, so that drift along the flat part does not outvote the knee.
-    ranks = np.argsort(np.argsort(v)) - (len(v) - 1) / 2
     positive, negative = ((v > 0) & (i > 0)).sum(), ((v > 0) & (i < 0)).sum()
     ordered = np.sort(np.abs(i))
     limit = ordered[int(0.9 * (len(i) - 1))]
     if max(positive, negative) > 0.9 * len(v) and abs(typical) > 0.8 * limit:
         # Nearly every point lies on one plateau, whose sign settles it.
         return v, (i if positive > negative else -i)
+    # Ranks and a limit, so that neither a spike nor a point far beyond Voc outvotes the rest.
+    ranks = np.argsort(np.argsort(v)) - (len(v) - 1) / 2
     if ranks @ np.clip(i, -limit, limit) > 0:
         i = -i
     if ((v < 0) & (i < 0)).sum() > ((v > 0) & (i > 0)).sum():
         return -v, -i
     return v, i
-
-
-def _running_median(i: Array) -> Array:
-    """Medians of five. A falling curve passes unchanged, whatever its steps; spikes do not."""
-    head, tail = max(i[0], median(i[:5])), min(i[-1], median(i[-5:]))
-    padded = np.concatenate(([head, head], i, [tail, tail]))
-    return np.sort(padded[np.arange(len(i))[:, None] + np.arange(5)], axis=1)[:, 2]
-
-
-def _spikes(v: Array, i: Array, smooth: Array, tolerance: float) -> Mask:
-    """Points that no falling curve could reach, even with some error in their voltage."""
-    if np.abs(i - smooth).max() <= tolerance:
-        return np.zeros(len(v), dtype=bool)
-    slack = 0.01 * abs(v[-3])
-    too_high = i > np.interp(v - slack, v, smooth) + tolerance
-    too_low = i < np.interp(v + slack, v, smooth) - tolerance
-    return np.asarray(too_high | too_low)
-
-
-def _idle_tail(v: Array, i: Array, zero: float) -> Mask:
-    """Set points beyond Voc, where a load that cannot drive current reads 0 A."""
-    flowing = np.flatnonzero(np.abs(i) > zero)
-    idle = np.zeros(len(v), dtype=bool)
-    if len(flowing) and flowing[-1] < len(v) - 2 and i[flowing[-1]] > 0:
-        start = flowing[-1] + 1
-        # On the curve itself, this much voltage would have moved the current out of the band.
-        idle[start:] = v[-1] - v[start] > v[start] * max(0.004, 2 * zero / i.max())
-    return idle
-
-
-def _conducts_in_reverse(v: Array, i: Array, tolerance: float) -> bool:
-    flat = (v >= 0) & (v <= 0.4 * v[-1])
-    if v[0] >= 0 or flat.sum() < 2:
-        return False
-    x, y = v[flat] - v[flat].mean(), i[flat]
-    line = y.mean() + (v - v[flat].mean()) * (x @ y) / (x @ x)
-    return bool(((i - line)[v < 0] > tolerance).any())

@@ -53,7 +53,8 @@ def fit_widest(columns: Array, y: Array, variance: Array, windows: Mask) -> Loca
     weighted = weights[:, None, :] * columns
     normal = weighted @ columns.T
     size = len(columns)
-    inverse = np.linalg.inv(normal + 1e-13 * normal[:, :1, :1] * np.eye(size))
+    # A slight ridge keeps a window with too few places from being singular.
+    inverse = np.linalg.inv(normal + 1e-13 * (normal + normal[:, :1, :1] + 1e-9) * np.eye(size))
     coefficients = (inverse @ (weighted @ y)[:, :, None])[:, :, 0]
     misfit = (weights * (y - coefficients @ columns) ** 2).sum(axis=1).tolist()
     spare = np.maximum(windows.sum(axis=1) - size, 0).tolist()
@@ -67,4 +68,12 @@ def fit_widest(columns: Array, y: Array, variance: Array, windows: Mask) -> Loca
 
     k = next(filter(unbiased, range(len(windows) - 1)), len(windows) - 1)
     scale = (misfit[k] + _PRIOR_POINTS) / (spare[k] + _PRIOR_POINTS)
-    return LocalFit(coefficients[k], inverse[k] * scale, windows[k])
+    if spare[k] and misfit[k] > 9 * spare[k]:
+        # Not even the narrowest window fits, so the noise elsewhere says nothing about it.
+        scale = misfit[k] / spare[k]
+    covariance = inverse[k] * scale
+    if k + 1 < len(windows):
+        # A bias too small to reject the window still shows as an excess over the next one.
+        excess = (value[k] - value[k + 1]) ** 2 - 2 * abs(spread[k + 1] - spread[k])
+        covariance[0, 0] += max(excess, 0) / 2
+    return LocalFit(coefficients[k], covariance, windows[k])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.curve.arrays import Array, Mask, resolution
-from processing.curve.diode import fit_diode
+from processing.curve.diode import Diode, fit_diode
 
 # No junction bends faster than by a factor e in this fraction of Voc.
 _SHARPEST_KNEE = 0.022
@@ -17,13 +17,23 @@ def clipped(v: Array, i: Array) -> Mask:
     return _clipped_current(v, i) | _clipped_voltage(v, i)
 
 
+def looks_clipped(diode: Diode, misfit: float) -> bool:
+    """Whether a fit shows a limit ahead of the converter, whose noise hides the repeats.
+
+    The top is dead level, and the knee sharper than a junction can make it.
+    """
+    return diode.leak < 0.002 and diode.thermal < _SHARPEST_KNEE and misfit > 0.0015
+
+
 def _clipped_current(v: Array, i: Array) -> Mask:
     run = np.asarray(i == i.max())
     nothing = np.zeros(len(v), dtype=bool)
     if run.sum() < 4:
         return nothing
     end = int(np.flatnonzero(run)[-1])
-    if v[end] - v[run][0] < 0.05 or 2 * run.sum() <= end or end > len(v) - 3:
+    # Repeats at one voltage, as at a load's floor, are expected to agree.
+    places = len(np.unique(np.rint(v[run] * 100)))
+    if places < 4 or v[end] - v[run][0] < 0.05 or 2 * run.sum() <= end or end > len(v) - 3:
         return nothing
     step = max(resolution(i), 1e-4)
     # Clipped in the knee: the curve leaves the level at an angle.
@@ -31,9 +41,10 @@ def _clipped_current(v: Array, i: Array) -> Mask:
     if (i[end] - i[end + 1 : end + 4] > 2 * step * growth).any():
         return run
     # Clipped on the flat part: the rest of it points to a higher Isc.
-    if v[end] < 0.55 and len(v) - end > 8:
-        expected = fit_diode(v[end + 1 :], i[end + 1 :]).at(v[:1])[0][0]
-        if expected - i[end] > max(3 * step, 0.001):
+    if places > 4 and v[end] < 0.55 and len(v) - end > 8:
+        fitted = fit_diode(v[end + 1 :], i[end + 1 :]).at(v)[0]
+        error = (i - fitted)[end + 1 :].std()
+        if fitted[0] - i[end] > max(3 * step, 2 * error, 0.001):
             return run
     return nothing
 

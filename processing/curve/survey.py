@@ -9,14 +9,13 @@ from processing.curve import noise, shape
 from processing.curve.arrays import Array
 from processing.curve.diode import Diode, fit_diode
 from processing.curve.key_points import Segment
+from processing.curve.points import SPIKE
 
 _SHORTEST_SEGMENT = 3
 
 
 @dataclass(frozen=True)
 class Survey:
-    v: Array
-    i: Array
     diode: Diode
     """The fit to the whole curve, steps and all."""
     rmse: float
@@ -27,50 +26,48 @@ class Survey:
     rise: float
     steps: list[shape.Step]
     segments: list[Segment]
-    outliers: int
+    spikes: int
+    """Outliers so large that the diode fit leaves them out too."""
 
 
-def survey(v: Array, i: Array, min_step: float, outliers: int = 0) -> Survey:
-    """Survey at least six points in ascending voltage, leaving out any lone outliers."""
+def survey(v: Array, i: Array, min_step: float, spikes: int = 0) -> Survey:
+    """Survey at least six points in ascending voltage. Outliers are left out of the segments."""
     diode = fit_diode(v, i)
     current, conductance = diode.at(v)
     residual = i - current
     rmse = float(np.sqrt(residual @ residual / len(v)))
     scatter = noise.scatter(v, residual, conductance)
+    if start := noise.settling(v, residual, scatter[0]):
+        if not spikes and np.abs(residual[:start] - residual[start]).max() > SPIKE:
+            return survey(v[start:], i[start:], min_step, start)
+        v, i, residual, conductance = v[start:], i[start:], residual[start:], conductance[start:]
     outline = shape.outline(v, i)
     steps = shape.find_steps(outline, scatter, min_step)
 
-    edges = _segment_edges(v, steps)
-    parts = [slice(*pair) for pair in pairwise(edges)]
+    parts = [slice(*pair) for pair in pairwise(_segment_edges(v, steps))]
     diodes = [diode]
     if len(parts) > 1:
         diodes = [fit_diode(v[part], i[part]) for part in parts]
         for part, own in zip(parts, diodes, strict=True):
-            current[part], conductance[part] = own.at(v[part])
-        residual = i - current
-    variance = noise.variance(v, i, residual, conductance)
+            current, conductance[part] = own.at(v[part])
+            residual[part] = i[part] - current
+        scatter = noise.scatter(v, residual, conductance)
+    variance = noise.variance(v, i, residual, conductance, scatter)
 
-    if not outliers:
-        wild = noise.lone_outliers(v, residual, np.sqrt(variance))
-        # The foot of a true step is a corner, which can look like an outlier.
-        for edge in edges[1:-1]:
-            wild[edge - 1 : edge + 1] &= i[edge - 1 : edge + 1] < i[edge + 1]
-        if 0 < wild.sum() <= len(v) - 12:
-            return survey(v[~wild], i[~wild], min_step, int(wild.sum()))
+    segments = []
+    for part, own in zip(parts, diodes, strict=True):
+        columns = [x[part] for x in (v, i, residual, conductance, variance)]
+        wild = noise.lone_outliers(v[part], residual[part], np.sqrt(variance[part]))
+        segments.append(Segment(own, *([x[~wild] for x in columns] if wild.any() else columns)))
     return Survey(
-        v,
-        i,
         diode,
         rmse,
         misfit=float(np.sqrt(max(rmse**2 - variance.mean(), 0))),
         noise=float(np.sqrt((variance / (1 + conductance**2)).mean())),
         rise=shape.current_rise(outline, scatter[0]),
         steps=steps,
-        segments=[
-            Segment(v[part], i[part], own, residual[part], conductance[part], variance[part])
-            for part, own in zip(parts, diodes, strict=True)
-        ],
-        outliers=outliers,
+        segments=segments,
+        spikes=spikes,
     )
 
 

@@ -20,7 +20,7 @@ class Thresholds:
     min_points: int = 12
     # Fractions of Voc.
     max_isc_gap: float = 0.10
-    max_peak_gap: float = 0.10
+    max_peak_gap: float = 0.07
     # Fractions of Isc.
     max_voc_gap: float = 0.10
     min_step: float = 0.04

@@ -52,7 +52,9 @@ def weather_flags(
 
     temperature, alpha = module_temperature(conditions), known(device.alpha)
     if temperature is not None:
-        rated *= max(1 + (_TYPICAL_ALPHA if alpha is None else alpha) / 100 * (temperature - 25), 0.5)
+        rated *= max(
+            1 + (_TYPICAL_ALPHA if alpha is None else alpha) / 100 * (temperature - 25), 0.5
+        )
     seen = 1000 * i_sc / rated
     # At dusk offsets swamp the ratio; but a dark sensor beside a lit module is a mismatch.
     if max(poa, seen) < thresholds.min_irradiance:
