@@ -58,6 +58,8 @@ class ScpiDevice(LineDevice):
 @lru_cache(maxsize=1024)
 def _shorten(header: str, optional: tuple[str, ...]) -> str:
     """SCPI's short form: four letters, or three when the fourth is a vowel."""
+    if header.startswith("*"):
+        return header.upper()
     nodes = header.upper().removesuffix("?").strip(":").split(":")
     short = [n if len(n) <= 4 else n[:3] if n[3] in "AEIOU" else n[:4] for n in nodes]
     return ":".join(node for node in short if node not in optional) + "?" * header.endswith("?")

@@ -2,17 +2,10 @@ import numpy as np
 import pytest
 
 from drivers.errors import InstrumentError, NoVoltage, Refused
-from drivers.load import Ratings, SweepRequest
+from drivers.load import Ratings
 from processing.curve import model_curve
 from simulators.loads.bk8600 import Bk8600
 from simulators.modules import Design
-
-QUICK = SweepRequest(points=30, settling_time=0)
-
-
-def sweep(session, request=QUICK):
-    with session.use(afresh=True) as load:
-        return load.sweep(request)
 
 
 def test_exact_exchange(sink, serve, connect):
@@ -24,8 +17,8 @@ def test_exact_exchange(sink, serve, connect):
         load.switch_off()
     off = "SYST:REM|INP OFF|*OPC?|INP?"
     assert b"|".join(device.heard).decode() == (
-        f"*IDN?|{off}|PROT:CLE|INP OFF|FUNC:MODE FIX|VOLT:ON 0.1|INP:TIM OFF|VOLT:RANG 120|*CLS|"
-        "FUNC VOLT|REM:SENS 1|CURR:RANG 12|*OPC?|SYST:ERR?|*IDN?|"
+        f"*IDN?|{off}|PROT:CLE|INP OFF|FUNC:MODE FIX|VOLT:ON 0.1|INP:TIM OFF|VOLT:RANG 120|"
+        "*OPC?|SYST:ERR?|FUNC VOLT|REM:SENS 1|CURR:RANG 12|*OPC?|SYST:ERR?|*IDN?|"
         "VOLT 30|INP ON|*OPC?|VOLT 28.5|*OPC?|MEAS:VOLT?|MEAS:CURR?|STAT:QUES:COND?|INP?|"
         f"{off}"
     )
@@ -37,10 +30,10 @@ def test_exact_exchange(sink, serve, connect):
 )
 @pytest.mark.parametrize("direction", ["down", "up"])
 def test_a_sweep_that_cannot_reach_zero_volts_gives_the_true_values(
-    sink, serve, connect, form, direction
+    sink, serve, connect, sweep, form, direction
 ):
     session = connect("bk8600", serve(Bk8600(sink), form))
-    trace = sweep(session, SweepRequest(30, direction, 0))
+    trace = sweep(session, 30, direction, 0.005)
     v, i, at = np.array(trace.points).T
     assert len(v) == 30
     assert v.min() > 1.0, "voltages are measured, not the set points"
@@ -70,7 +63,7 @@ def test_each_makers_identity_gives_its_ratings(sink, serve, connect, identity, 
         assert load.ratings == ratings
 
 
-def test_another_kind_of_instrument_is_sent_nothing(sink, serve, connect):
+def test_another_kind_of_instrument_is_sent_nothing(sink, serve, connect, sweep):
     device = Bk8600(sink)
     device.identity = "Keysight Technologies,E36313A,MY1234,1.0"
     with pytest.raises(InstrumentError, match=r"not a B&K.*E36313A"):
@@ -78,7 +71,7 @@ def test_another_kind_of_instrument_is_sent_nothing(sink, serve, connect):
     assert list(device.heard) == [b"*IDN?"]
 
 
-def test_what_another_user_left_behind_is_undone(sink, serve, connect):
+def test_what_another_user_left_behind_is_undone(sink, serve, connect, sweep):
     device = Bk8600(sink)
     session = connect("bk8600", serve(device))
     sweep(session)
@@ -87,19 +80,19 @@ def test_what_another_user_left_behind_is_undone(sink, serve, connect):
     assert max(point.i for point in sweep(session).points) == pytest.approx(8.49, abs=0.01)
 
 
-def test_a_range_that_the_load_refuses_is_an_error(sink, serve, connect):
+def test_a_range_that_the_load_refuses_is_an_error(sink, serve, connect, sweep):
     with pytest.raises(InstrumentError, match=r"CURR:RANG 500.*Data out of range"):
         sweep(connect("bk8600", serve(Bk8600(sink)), current_range=500))
 
 
-def test_an_input_that_stays_on_is_an_error(sink, serve, connect):
+def test_an_input_that_stays_on_is_an_error(sink, serve, connect, sweep):
     device = Bk8600(sink)
     device.handlers["INP?"] = lambda _: "1"
     with pytest.raises(InstrumentError, match="still ON"):
         sweep(connect("bk8600", serve(device)))
 
 
-def test_a_trip_is_noticed_and_cleared_for_the_next_sweep(sink, serve, connect):
+def test_a_trip_is_noticed_and_cleared_for_the_next_sweep(sink, serve, connect, sweep):
     session = connect("bk8600", serve(Bk8600(sink)))
     sink.max_power = 100
     with pytest.raises(Refused, match="over-power"):
@@ -108,7 +101,7 @@ def test_a_trip_is_noticed_and_cleared_for_the_next_sweep(sink, serve, connect):
     assert sweep(session).flags == ()
 
 
-def test_reversed_polarity_is_refused_with_the_input_never_on(sink, serve, connect):
+def test_reversed_polarity_is_refused_with_the_input_never_on(sink, serve, connect, sweep):
     device = Bk8600(sink)
     sink.polarity = -1
     with pytest.raises(Refused, match="reversed polarity"):
@@ -116,7 +109,7 @@ def test_reversed_polarity_is_refused_with_the_input_never_on(sink, serve, conne
     assert b"INP ON" not in device.heard
 
 
-def test_a_missing_module_is_named(sink, serve, connect):
+def test_a_missing_module_is_named(sink, serve, connect, sweep):
     sink.source = None
     with pytest.raises(NoVoltage):
         sweep(connect("bk8600", serve(Bk8600(sink))))
@@ -126,7 +119,7 @@ def test_a_missing_module_is_named(sink, serve, connect):
     ("limit", "unit"),
     [({"max_voltage": 30}, "V"), ({"max_current": 5}, "A"), ({"max_power": 99}, "W")],
 )
-def test_a_module_over_a_rating_is_refused(sink, serve, connect, limit, unit):
+def test_a_module_over_a_rating_is_refused(sink, serve, connect, sweep, limit, unit):
     device = Bk8600(sink)
     with pytest.raises(Refused, match=f"{unit} exceeds the load's rating"):
         sweep(connect("bk8600", serve(device), **limit))
@@ -135,7 +128,7 @@ def test_a_module_over_a_rating_is_refused(sink, serve, connect, limit, unit):
 
 
 @pytest.mark.parametrize("fault", ["power clamp", "ignores its level", "high floor"])
-def test_a_load_that_does_not_follow_is_flagged(sink, serve, connect, fault):
+def test_a_load_that_does_not_follow_is_flagged(sink, serve, connect, sweep, fault):
     device = Bk8600(sink)
     if fault == "power clamp":
         sink.power_clamp = 120
@@ -144,3 +137,15 @@ def test_a_load_that_does_not_follow_is_flagged(sink, serve, connect, fault):
     else:
         device.handlers["VOLT"] = lambda _: None
     assert sweep(connect("bk8600", serve(device))).flags == ("not_regulating",)
+
+
+@pytest.mark.parametrize("limit", [{"current_range": 6}, {"voltage_range": 36}])
+def test_a_sweep_that_reaches_a_configured_range_is_flagged(sink, serve, connect, sweep, limit):
+    assert "saturated" in sweep(connect("bk8600", serve(Bk8600(sink)), **limit)).flags
+
+
+def test_an_overflow_is_refused_even_when_ratings_are_unknown(sink, serve, connect, sweep):
+    device = Bk8600(sink, model="8699")
+    device.handlers["MEAS:CURR?"] = lambda _: "9.9E37"
+    with pytest.raises(Refused, match="over the load's range"):
+        sweep(connect("bk8600", serve(device)))
