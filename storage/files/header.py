@@ -107,10 +107,10 @@ def _known(names: list[str], options: ReadOptions) -> int:
 
 def _is_data(row: list[str]) -> bool:
     cells = [cell for cell in row[:300] if not is_missing(cell)]
-    if not cells or row[0].startswith("#"):
+    if row[0].startswith("#"):
         return False
-    values = sum(map(is_value, cells))
-    return any(map(is_packed, cells)) or values >= 2 or (values == 1 and is_date(cells[0]))
+    values = sum(map(is_value, cells)) + sum(cell.lower() == "nan" for cell in row[:300])
+    return any(map(is_packed, cells)) or values >= 2 or any(map(is_date, cells[:1]))
 
 
 def _names(row: list[str], sheet: Sheet) -> list[str]:
@@ -167,6 +167,10 @@ def _judge_by_company(header: Header) -> None:
     humidity = any(re.match(r"rh(?![a-z])|.*humidity", c.name, re.I) for c in columns)
     campbell = any("TOA5" in row for row in header.above)
     for column in columns:
+        # Beside a column for the peak, Imax and Umax are only the largest samples.
+        extreme = column.role in ("i_mp", "v_mp") and re.match(r"[iuv]\W?_?max", column.name, re.I)
+        if extreme and sum(other.role == column.role for other in columns) > 1:
+            column.role = None
         # A Campbell logger's panel is its own wiring panel.
         if campbell and column.role == "temp_module" and column.name.lower().startswith("panel"):
             column.role = "temperature"

@@ -36,7 +36,9 @@ def stacked_curves(table: Table, v: Column, i: Column) -> list[FileSweep] | None
     if table.times is not None:
         split = [_by_time(rows, table.times, volts) for rows in groups]
         spans = [np.ptp(np.nan_to_num(table.times[r[[0, -1]]])) for part in split for r in part]
-        if not labels and (np.median(spans) > _LONGEST_SWEEP or table.find("side")):
+        level = np.nan_to_num(volts)
+        held = np.median(spans) >= 60 and np.ptp(level) < 0.2 * np.abs(level).max()
+        if not labels and (np.median(spans) > _LONGEST_SWEEP or held or table.find("side")):
             return None
         if labels:
             # A counter that starts again each day gives one id to several curves.

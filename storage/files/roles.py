@@ -64,7 +64,7 @@ _NAMES = {
 _TEMPERATURE = r"^(?=.*\b(temp\w*|\w*temp|\w*temperatur\w*)\b)"
 # Searched in the name's words, in this order.
 _PHRASES = {
-    "temp_air": _TEMPERATURE + r".*\b(air|amb|dry ?bulb|outdoor|outside|luft)",
+    "temp_air": _TEMPERATURE + r".*\b(air|amb|dry ?bulb|outdoor|outside|luft|umgebung)",
     "temp_module": _TEMPERATURE + r"(?!.*\bref).*\b(mod|back|bom\b|pv\b|cell|panel)",
     "temperature": _TEMPERATURE,
     "wind_speed": r"\b(wind ?(speed|spd|vel)|windgeschw|wspd\b|ws\b)|^wind( \d+)?$",

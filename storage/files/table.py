@@ -187,6 +187,8 @@ class Table:
 
     def _decide_mark(self, column: Column, texts: list[str]) -> Mark:
         """For a column whose own cells, such as 1,234, could be read either way."""
+        if self.mark is None and not any("," in text for text in texts):
+            return "."
         usual: dict[str, Mark] = {",": ".", ";": ","}
         mark = self.mark or usual.get(self.sheet.separator)
         other: Mark = "." if mark == "," else ","

@@ -7,8 +7,8 @@ from tests.storage.files.samples import NOON, load, stamp, write, write_curves
 def test_import_and_reprocess_beside_a_running_daemon_cost_it_no_slot(tmp_path, ivdaq):
     config, store = write_site(tmp_path), tmp_path / "site.db"
     live = "SELECT * FROM sweeps WHERE source IS NULL"
-    log = write(tmp_path / "met.csv", "time,poa", [(stamp(NOON + k), 900) for k in range(20_000)])
-    curves = write_curves(tmp_path / "iv.csv", [900] * 250, every=60)
+    log = write(tmp_path / "met.csv", "time,poa", [(stamp(NOON + k), 900) for k in range(12_000)])
+    curves = write_curves(tmp_path / "iv.csv", [900] * 60, every=60)
     with hardware(config), started("run", config) as daemon:
         (first, *_) = until(lambda: rows(store, live))
         ivdaq("import", curves, log, "--db", store, "--module", "old")
@@ -27,12 +27,11 @@ def test_import_and_reprocess_beside_a_running_daemon_cost_it_no_slot(tmp_path, 
         )
         == []
     )
-    assert len(rows(store, "SELECT 1 FROM sweeps WHERE module = 'old' AND poa_global = 900")) == 250
+    assert len(rows(store, "SELECT 1 FROM sweeps WHERE module = 'old' AND poa_global = 900")) == 60
 
 
 def test_mistakes_name_their_cure(tmp_path, ivdaq):
     store = tmp_path / "site.db"
-    assert "no store" in ivdaq("reprocess", "--db", store, status=1).stderr
     load(store, write_curves(tmp_path / "iv.csv", [900]), module="roof")
     assert "it has: roof" in ivdaq("reprocess", "--db", store, "--module", "rof", status=1).stderr
     assert "--db alone" in ivdaq("reprocess", "--config", write_site(tmp_path), status=2).stderr

@@ -200,3 +200,12 @@ def test_damage_gives_contents_or_a_file_error(tmp_path_factory, text, start, le
     except FileError:
         return
     assert all(s.v is None or len(s.v) == len(s.i) for s in contents.sweeps)
+
+
+def test_points_are_decimal_in_a_file_with_no_commas(read):
+    assert list(read("v;i\n1.250;8.125\n2.500;n/a\nn/a;8.100\n").sweeps[0].v[:2]) == [1.25, 2.5]
+
+
+def test_a_long_failed_curve_does_not_hide_the_rest(read):
+    found = read("curve,v,i\n" + "0,nan,nan\n" * 400 + keyed(1, 2)).sweeps
+    assert [len(sweep.v) for sweep in found] == [400, 60, 60]

@@ -155,3 +155,8 @@ def test_a_temperature_of_something_else_is_not_taken_for_the_modules(read):
     contents = read(f"time,p_mp,Heat sink temp (°C)\n{stamp(NOON)},240,70\n")
     assert contents.sweeps[0].weather == {}
     assert "--column 'temp_module=Heat sink temp (°C)'" in contents.warnings[0]
+
+
+def test_the_largest_samples_are_not_taken_for_the_peak(read):
+    (sweep,) = read("Imax,Umax,I@pmax,U@Pmax\n8.5,37.7,8.0,30.5\n").sweeps
+    assert sweep.reported == {"i_mp": 8.0, "v_mp": 30.5}
