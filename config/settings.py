@@ -1,5 +1,6 @@
 """A site's settings, table by table."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -7,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
 from config.alarms import Alarms
-from config.calibration import History, SensorHistory
+from config.calibration import Calibration, History, SensorHistory
 from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
@@ -138,6 +139,7 @@ class Settings(Section):
     storage: Storage = Storage()
     schedule: Schedule = Schedule()
     quality: Quality = Quality()
+    analysis: Analysis = Analysis()
     upload: Upload | None = None
     alarms: Alarms = Alarms()
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
@@ -158,6 +160,15 @@ class Settings(Section):
             for quantity, sensors in module.sensors.items()
             for sensor in sensors
         }
+
+    @cached_property
+    def calibrations(self) -> dict[str, Sequence[Calibration]]:
+        """Every history, by the sensor's name, or by "LOAD.voltage" and "LOAD.current"."""
+        histories: dict[str, Sequence[Calibration]] = {}
+        for name, instrument in self.instruments.items():
+            histories[f"{name}.voltage"] = instrument.voltage_calibration
+            histories[f"{name}.current"] = instrument.current_calibration
+        return histories | {name: sensor.calibration for name, sensor in self.sensors.items()}
 
     def sensors_of(self, module: str) -> dict[str, list[str]]:
         """All that is read with a module's sweep, by quantity."""
