@@ -85,6 +85,9 @@ class System(HttpLink):
             reply = self.request(f"/v1{path}", payload, headers, block.timeout + extra)
             if reply.status not in _NOT_LOGGED_IN:
                 break
+        if reply.status != 200:
+            # The status for an expired token is not published, so the next call logs in anyway.
+            self._token = None
         return _content(reply, path)
 
     def version(self, block: BlockOptions) -> object:
@@ -92,16 +95,16 @@ class System(HttpLink):
 
     def _token_other_than(self, expired: str | None, block: BlockOptions) -> str:
         with self._logging_in:
-            if self._token is None or self._token == expired:
+            if (token := self._token) is None or token == expired:
                 path = "/authentication/Login"
                 reply = self.request(f"/v1{path}", {"key": block.api_key()}, {}, block.timeout)
                 if reply.status in (400, *_NOT_LOGGED_IN):
                     raise InstrumentError(f"the system refused {block.line()}")
-                token = dig(_content(reply, path), "bearer")
-                if not isinstance(token, str) or not re.fullmatch("[!-~]+", token):
+                bearer = dig(_content(reply, path), "bearer")
+                if not isinstance(bearer, str) or not re.fullmatch("[!-~]+", bearer):
                     raise InstrumentError("the login gave no token")
-                self._token = token
-            return self._token
+                self._token = token = bearer
+            return token
 
 
 class Block(Instrument):
