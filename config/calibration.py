@@ -1,33 +1,49 @@
 """Calibration as dated data: each entry holds from its date until the next."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from typing import Annotated
+from datetime import datetime, time, timedelta
+from typing import Annotated, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from config.section import Section
 from config.values import Moment
 
+REFERENCE_TEMPERATURE = 25.0
+
 
 class Calibration(Section):
-    """value = gain * raw + offset."""
+    """value = gain * raw + offset, or a polynomial of raw."""
 
     start: Moment = Field(alias="from")
-    gain: float = 1.0
-    offset: float = 0.0
+    gain: float | None = None
+    offset: float | None = None
+    polynomial: Annotated[list[float], Field(min_length=2, max_length=10)] | None = None
+    """Coefficients from the constant term upwards."""
+    uncertainty: float | None = Field(default=None, ge=0)
+    certificate: str | None = Field(default=None, max_length=500)
+    due: Moment | None = None
 
-    @field_validator("gain")
-    @classmethod
-    def _keeps_the_signal(cls, gain: float) -> float:
-        if gain == 0:
+    @model_validator(mode="after")
+    def _is_one_sound_form(self) -> Self:
+        if self.polynomial and not (self.gain is None and self.offset is None):
+            raise ValueError("give `polynomial`, or `gain` and `offset`, not both")
+        if not any(self._terms()[1:]):
             raise ValueError("a gain of 0 would erase the reading")
-        return gain
+        if self.due and self.due.date() < self.start.date():
+            raise ValueError("`due` is before `from`")
+        return self
 
     def begins(self, zone: ZoneInfo) -> float:
         """Unix time at which the entry takes effect; a date means the site's midnight."""
         return _timestamp(self.start, zone)
+
+    def is_overdue(self, at: float, zone: ZoneInfo) -> bool:
+        """A due date is good to its end."""
+        if self.due is None:
+            return False
+        return at >= _timestamp(self.due + timedelta(days=self.due.time() == time()), zone)
 
     @property
     def label(self) -> str:
@@ -35,7 +51,35 @@ class Calibration(Section):
         return self.start.isoformat().removesuffix("T00:00:00")
 
     def apply(self, raw: float) -> float:
-        return self.gain * raw + self.offset
+        value = 0.0
+        for term in reversed(self._terms()):
+            value = value * raw + term
+        return value
+
+    def _terms(self) -> list[float]:
+        return self.polynomial or [self.offset or 0.0, 1.0 if self.gain is None else self.gain]
+
+
+class SensorCalibration(Calibration):
+    sensitivity: PositiveFloat | None = None
+    """In µV/(W/m²), for a channel that reads mV."""
+    temperature_coefficient: float | None = Field(default=None, ge=-1, le=1)
+    """Of a reference cell's signal, in %/K from 25 °C."""
+
+    @model_validator(mode="after")
+    def _has_one_gain(self) -> Self:
+        if self.sensitivity and (self.gain is not None or self.polynomial):
+            raise ValueError("`sensitivity` takes the place of `gain` or `polynomial`")
+        return self
+
+    def temperature_factor(self, temperature: float) -> float:
+        """How much more the sensor gives at this temperature, in °C, than at 25 °C."""
+        return 1 + (self.temperature_coefficient or 0) / 100 * (temperature - REFERENCE_TEMPERATURE)
+
+    def _terms(self) -> list[float]:
+        if self.sensitivity:
+            return [self.offset or 0.0, 1000 / self.sensitivity]
+        return super()._terms()
 
 
 def _timestamp(moment: datetime, zone: ZoneInfo) -> float:
@@ -51,9 +95,11 @@ def _one_entry_a_date(entries: list[Calibration]) -> list[Calibration]:
 
 
 History = Annotated[list[Calibration], AfterValidator(_one_entry_a_date)]
+SensorHistory = Annotated[list[SensorCalibration], AfterValidator(_one_entry_a_date)]
+Entry = TypeVar("Entry", bound=Calibration)
 
 
-def in_force(history: Sequence[Calibration], time: float, zone: ZoneInfo) -> Calibration | None:
+def in_force(history: Sequence[Entry], at: float, zone: ZoneInfo) -> Entry | None:
     """The entry that holds at a Unix time, or None before the first."""
-    begun = [entry for entry in history if entry.begins(zone) <= time]
+    begun = [entry for entry in history if entry.begins(zone) <= at]
     return max(begun, key=lambda entry: entry.begins(zone), default=None)

@@ -14,8 +14,10 @@ class Lines:
     def __init__(self, text: str) -> None:
         self._lines: dict[Key, int] = {}
         self._entries: dict[Key, int] = {}
+        self._ends: list[int] = []
         table: Key = ()
         for number, source, parsed in _statements(text):
+            self._ends.append(number + source.count("\n") - 1)
             if source.lstrip().startswith("["):
                 table = self._open_table(parsed, number)
             else:
@@ -26,6 +28,13 @@ class Lines:
         while key and key not in self._lines:
             key = key[:-1]
         return self._lines.get(key)
+
+    def last_under(self, key: Key) -> int | None:
+        """The last line of the last statement at or under a key."""
+        firsts = [line for at, line in self._lines.items() if at[: len(key)] == key]
+        return (
+            min((end for end in self._ends if end >= max(firsts)), default=None) if firsts else None
+        )
 
     def _open_table(self, header: dict[str, Any], number: int) -> Key:
         key: Key = ()

@@ -36,7 +36,7 @@ def load_config(
     path: Path, check_drivers: Callable[[Document], Iterable[Problem]] = lambda document: ()
 ) -> Config:
     """Read and check a file. `check_drivers` judges the keys that only a driver knows."""
-    text, guessed = _read(path)
+    text, guessed = read_text(path)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -62,7 +62,7 @@ def load_config(
     return Config(path.absolute(), settings, tuple(warnings))
 
 
-def _read(path: Path) -> tuple[str, bool]:
+def read_text(path: Path) -> tuple[str, bool]:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

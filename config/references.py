@@ -20,7 +20,7 @@ def listed(value: object) -> list[object]:
 
 
 def _names_exist(document: Document) -> Iterator[Problem]:
-    references = [("sensors", "instrument", "instruments")]
+    references = [("sensors", "instrument", "instruments"), ("sensors", "temperature", "sensors")]
     references += [("modules", key, "instruments") for key in ("load", "switch")]
     references += [("modules", quantity.key, "sensors") for quantity in QUANTITIES.values()]
     for section, key, target in references:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
 from config.alarms import Alarms
+from config.analysis import Analysis
 from config.calibration import Calibration, History, SensorHistory
 from config.quality import Quality
 from config.quantities import QUANTITIES

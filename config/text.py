@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
+from collections.abc import Callable
 from typing import NamedTuple
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -39,6 +40,23 @@ def decode(data: bytes) -> Decoded:
     if "\x00" in text:
         raise ValueError("not a text file")
     return Decoded(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def rewrite(data: bytes, edit: Callable[[str], str]) -> bytes:
+    """Edit a file's text, keeping its encoding, its mark and its line endings.
+
+    Raises ValueError if a legacy code page lacks a letter that the edit adds.
+    """
+    mark = next((mark for mark, _ in _MARKS if data.startswith(mark)), b"")
+    encoding = _declared_encoding(data) or ("cp1252" if decode(data).guessed else "utf-8")
+    if mark:
+        order = "" if mark == codecs.BOM_UTF8 else "-le" if mark[0] == 0xFF else "-be"
+        encoding = encoding.removesuffix("-sig") + order
+    errors = "surrogateescape" if encoding == "cp1252" else "strict"
+    text = data[len(mark) :].decode(encoding, errors).rstrip("\x00\x1a")
+    ending = next((each for each in ("\r\n", "\n", "\r") if each in text), "\n")
+    edited = edit(text.replace("\r\n", "\n").replace("\r", "\n"))
+    return mark + edited.replace("\n", ending).encode(encoding, errors)
 
 
 def _declared_encoding(data: bytes) -> str | None:

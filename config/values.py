@@ -77,12 +77,13 @@ def _check_zone(name: str) -> str:
 
 
 def _parse_moment(value: object) -> datetime:
-    if isinstance(value, datetime):
-        return value
     try:
-        return datetime.fromisoformat(str(value) if isinstance(value, str | date) else "")
+        moment = datetime.fromisoformat(str(value) if isinstance(value, str | date) else "")
     except ValueError:
         raise ValueError(f"{value!r} is not a date: write it as 2026-01-31") from None
+    if not 1900 <= moment.year < 9000:
+        raise ValueError(f"the year {moment.year} is out of range")
+    return moment
 
 
 def _as_list(value: object) -> object:

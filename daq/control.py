@@ -50,46 +50,59 @@ class Claim:
     """Raises ControlError if another process holds any of the resources."""
 
     def __init__(self, wanted: list[str]) -> None:
-        self._listeners: list[socket.socket] = []
-        self._stopped, self._stop = socket.socketpair()
-        self._thread: threading.Thread | None = None
-        for resource in wanted:
-            listener = socket.socket(socket.AF_UNIX)
-            self._listeners.append(listener)
-            try:
-                listener.bind(_address(resource))
-                listener.listen()
-            except OSError:
-                self.__exit__()
-                raise ControlError(
-                    f"{resource} is in use by another ivdaq (process {holder_of(resource)}); "
-                    "an instrument has one controller at a time"
-                ) from None
+        self._listeners: dict[str, socket.socket] = {}
+        self._handle: Callable[[Message], Message] | None = None
+        self._serving: tuple[threading.Thread, socket.socket] | None = None
+        self.change(wanted)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop.close()
-        if self._thread:
-            self._thread.join()
-        for each in (*self._listeners, self._stopped):
-            each.close()
+        self._handle = None
+        self.change([])
+
+    def change(self, wanted: list[str]) -> None:
+        """Hold exactly these; if one of them is taken, hold what was held before."""
+        added: dict[str, socket.socket] = {}
+        for resource in (each for each in dict.fromkeys(wanted) if each not in self._listeners):
+            address = _address(resource)
+            listener = added[resource] = socket.socket(socket.AF_UNIX)
+            try:
+                listener.bind(address)
+                listener.listen()
+            except OSError:
+                for each in added.values():
+                    each.close()
+                raise ControlError(
+                    f"{resource} is in use by another ivdaq (process {holder_of(resource)}); "
+                    "an instrument has one controller at a time"
+                ) from None
+        if self._serving:
+            (thread, stop), self._serving = self._serving, None
+            stop.close()
+            thread.join()
+        for resource in self._listeners.keys() - set(wanted):
+            self._listeners.pop(resource).close()
+        self._listeners |= added
+        if self._handle:
+            self.serve(self._handle)
 
     def serve(self, handle: Callable[[Message], Message]) -> None:
         """Answer other commands, each on a thread of its own, until the claim ends."""
+        stopped, stop = socket.socketpair()
+        listeners = list(self._listeners.values())
 
         def accept() -> None:
-            while True:
-                ready = select.select([*self._listeners, self._stopped], [], [])[0]
-                if self._stopped in ready:
-                    return
-                with suppress(OSError):
-                    client = ready[0].accept()[0]
-                    threading.Thread(target=_answer, args=(client, handle), daemon=True).start()
+            with stopped:
+                while stopped not in (ready := select.select([*listeners, stopped], [], [])[0]):
+                    with suppress(OSError):
+                        client = ready[0].accept()[0]
+                        threading.Thread(target=_answer, args=(client, handle), daemon=True).start()
 
-        self._thread = threading.Thread(target=accept, name="control", daemon=True)
-        self._thread.start()
+        self._handle = handle
+        self._serving = threading.Thread(target=accept, name="control", daemon=True), stop
+        self._serving[0].start()
 
 
 def holder_of(resource: str) -> int | None:
@@ -118,7 +131,8 @@ def _answer(client: socket.socket, handle: Callable[[Message], Message]) -> None
     with client, suppress(OSError, ValueError):
         client.settimeout(_REQUEST_SECONDS)
         request = _receive(client)
-        if _peer(client)[1] not in (0, os.geteuid()):
+        # Anyone may ask how things stand.
+        if request != {"do": "state"} and _peer(client)[1] not in (0, os.geteuid()):
             reply = {"error": f"the daemon runs as user {os.geteuid()}: ask as that user or root"}
         else:
             try:

@@ -14,8 +14,8 @@ def request_for(module: Module, stopping: Callable[[], bool] = lambda: False) ->
     return SweepRequest(module.points, module.direction, module.settling_time, stopping)
 
 
-def sensors_of(module: Module) -> list[str]:
-    return [name for names in module.sensors.values() for name in names]
+def sensor_names(settings: Settings, module: str) -> list[str]:
+    return [name for names in settings.sensors_of(module).values() for name in names]
 
 
 def take_sweep(
@@ -45,7 +45,7 @@ def take_sweep(
     with clock.every(module.poa_every, watch_poa):
         trace = load.sweep(request_for(module, stopping))
         duration = clock.monotonic() - began
-    observe(sensors.read(sensors_of(module)).items())
+    observe(sensors.read(sensor_names(settings, name)).items())
 
     times = [point.at - began for point in trace.points if point.at is not None]
     return Sweep(
@@ -66,7 +66,7 @@ def take_sweep(
                 ]
                 for sensor in names
             }
-            for quantity, names in module.sensors.items()
+            for quantity, names in settings.sensors_of(name).items()
         },
         reported=trace.reported,
         flags=trace.flags,

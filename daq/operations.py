@@ -36,11 +36,9 @@ class Operations:
                 self._site.halt(HELD_SAFE)
                 return {"loads": self._site.make_safe()}
             case {"do": "release"}:
-                for station in self._site.stations.values():
-                    station.halted = None if station.halted == HELD_SAFE else station.halted
+                if self._site.halted == HELD_SAFE:
+                    self._site.halt(None)
                 return {}
-            case {"do": "state"}:
-                return {"held": any(s.halted == HELD_SAFE for s in self._site.stations.values())}
         raise ControlError("the running daemon does not know this request: restart it")
 
     def _sweep(self, modules: list[str]) -> list[Message]:
@@ -59,7 +57,7 @@ class Operations:
         except NotSwept as failure:
             return {"module": module, "fault": str(failure)}
         self._site.record(measurement)
-        sweep, result, _ = measurement
+        sweep, result = measurement.sweep, measurement.result
         return {
             "id": sweep.uid,
             "site": sweep.site,

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from itertools import pairwise
 
+from config.settings import Settings
 from daq.clock import Clock, slot_number
 from drivers.load import Load, Point
+from storage.calibrating import calibrate_power
 from storage.records import Power
 
 # As fractions of the voltage: the probing step, and the largest correction at one time.
@@ -55,12 +57,13 @@ class Tracker(Holder):
 
 
 class EnergyLog:
-    """Integrates operating points by the trapezoid rule, into one record for each `period`."""
+    """Integrates operating points by the trapezoid rule, in step with the weather log."""
 
     def __init__(
-        self, site: str, module: str, period: float, clock: Clock, record: Callable[[Power], None]
+        self, settings: Settings, module: str, clock: Clock, record: Callable[[Power], None]
     ) -> None:
-        self._site, self._module, self._period = site, module, period
+        self._settings, self._module = settings, module
+        self._period = settings.schedule.weather_every
         self._clock, self._record = clock, record
         self._began = 0.0
         self._points: list[tuple[float, Point]] = []
@@ -84,9 +87,15 @@ class EnergyLog:
             spans = pairwise(points)
             return sum((t1 - t0) * (of(a) + of(b)) / 2 for (t0, a), (t1, b) in spans) / duration
 
-        power = mean(lambda point: point.v * point.i)
-        voltage, current = mean(lambda point: point.v), mean(lambda point: point.i)
-        energy = power * duration / 3600
-        self._record(
-            Power(self._site, self._module, self._began, power, voltage, current, duration, energy)
+        raw = Power(
+            self._settings.site.name,
+            self._module,
+            self._began,
+            power=None,
+            duration=duration,
+            load=self._settings.modules[self._module].load,
+            raw_voltage=mean(lambda point: point.v),
+            raw_current=mean(lambda point: point.i),
+            raw_power=mean(lambda point: point.v * point.i),
         )
+        self._record(calibrate_power(raw, self._settings))

@@ -18,6 +18,11 @@ from daq.slots import Ledger
 log = logging.getLogger(__name__)
 
 _CLOCK_STEP_SECONDS = 0.5
+_PULSE_SECONDS = 1.0
+_MISSED_PULSES = 5
+# Work that shows no progress for this many of the site's longest time-outs is stuck.
+_STUCK_TIMEOUTS = 30
+_STUCK_SECONDS = 60.0
 
 
 class AlignedTrigger(BaseTrigger):  # type: ignore[misc]
@@ -35,15 +40,49 @@ class AlignedTrigger(BaseTrigger):  # type: ignore[misc]
         return datetime.fromtimestamp(number * self._period, UTC)
 
 
+class _Worker:
+    """One thread, on which each kind of work waits at most once."""
+
+    def __init__(self, name: str, monotonic: Callable[[], float]) -> None:
+        self.busy_since: float | None = None
+        self._monotonic = monotonic
+        self._thread = ThreadPoolExecutor(1, name)
+        self._jobs: dict[object, Future[None]] = {}
+
+    @property
+    def is_idle(self) -> bool:
+        return all(job.done() for job in list(self._jobs.values()))
+
+    def offer(self, kind: object, work: Callable[[], None]) -> bool:
+        """Queue work, unless the same kind is still queued or running."""
+        if kind in self._jobs and not self._jobs[kind].done():
+            return False
+        self._jobs[kind] = self._thread.submit(self._run, work)
+        return True
+
+    def finish(self) -> None:
+        self._thread.shutdown()
+
+    def _run(self, work: Callable[[], None]) -> None:
+        self.busy_since = self._monotonic()
+        try:
+            work()
+        except Exception:
+            log.exception("internal error")
+        finally:
+            self.busy_since = None
+
+
 class Scheduler:
     """APScheduler only hands work over, so none of its own limits can drop a slot unrecorded."""
 
     def __init__(self, site: Site, ledger: Ledger) -> None:
-        self._site, self._ledger = site, ledger
-        self._workers = {name: ThreadPoolExecutor(1, name) for name in site.stations}
-        self._weather_worker = ThreadPoolExecutor(1, "weather")
-        self._jobs: dict[tuple[str, str], Future[None]] = {}
+        self.ledger = ledger
+        self._site, self._clock = site, site.clock
+        self._workers = {name: _Worker(name, site.clock.monotonic) for name in site.stations}
+        self._weather = _Worker("weather", site.clock.monotonic)
         self._clock_offset = self._offset()
+        self._pulse = site.clock.monotonic()
         self._timer = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
         settings = site.settings
         by_period = defaultdict(list)
@@ -53,19 +92,22 @@ class Scheduler:
             self._timer.add_job(self._sweep, AlignedTrigger(period), [modules])
         self._timer.add_job(self._log_weather, AlignedTrigger(settings.schedule.weather_every))
         self._timer.add_job(self._track, AlignedTrigger(settings.schedule.track_every))
+        self._timer.add_job(self._beat, AlignedTrigger(_PULSE_SECONDS))
 
-    def start(self) -> None:
+    def start(self, gap_cause: str) -> None:
+        """`gap_cause` is why the slots since the last were missed."""
         self.tend()
         self._log_weather()
+        now = self._clock.now()
         self._timer.start(paused=True)
-        self._ledger.start(self._site.clock.now())
+        self.ledger.start(now, gap_cause, trusted=not self._site.guard.doubt())
         self._timer.resume()
 
     def tend(self) -> None:
         """Call several times a second: retries loads that are adrift, and follows the clock."""
         for name, station in self._site.stations.items():
             if station.is_adrift:
-                self._submit(self._workers[name], ("recover", name), station.recover)
+                self._workers[name].offer("recover", station.recover)
         offset = self._offset()
         if abs(step := offset - self._clock_offset) > _CLOCK_STEP_SECONDS:
             log.warning("the clock stepped by %+.1f s", step)
@@ -74,46 +116,52 @@ class Scheduler:
                 job.reschedule(job.trigger)
         self._clock_offset = offset
 
-    def stop(self) -> None:
-        """Returns when the work handed over is done; halt the site first to make that quick."""
+    def stall(self) -> str | None:
+        """What has stopped advancing, if anything has. A dead instrument is no stall."""
+        now, sessions = self._clock.monotonic(), self._site.sessions.values()
+        if self._timer.running and now - self._pulse > _MISSED_PULSES * _PULSE_SECONDS:
+            return "the scheduler"
+        longest = max((session.driver.options.timeout for session in sessions), default=0)
+        stuck_before = now - _STUCK_SECONDS - _STUCK_TIMEOUTS * longest
+        for name, worker in self._workers.items():
+            since = worker.busy_since
+            if since and max(since, self._site.stations[name].advanced_at) < stuck_before:
+                return name
+        since = self._weather.busy_since
+        return "the weather log" if since and since < stuck_before else None
+
+    def wind_down(self) -> bool:
+        """Open no more slots. Gives whether the work in hand is done."""
         if self._timer.running:
             self._timer.shutdown()
-        for worker in (*self._workers.values(), self._weather_worker):
-            worker.shutdown()
+        return all(worker.is_idle for worker in self._workers.values())
+
+    def stop(self) -> None:
+        """Returns when the work in hand is done; halt the site first to make that quick."""
+        self.wind_down()
+        for worker in (*self._workers.values(), self._weather):
+            worker.finish()
 
     def _offset(self) -> float:
-        return self._site.clock.now() - self._site.clock.monotonic()
+        return self._clock.now() - self._clock.monotonic()
+
+    def _beat(self) -> None:
+        self._pulse = self._clock.monotonic()
 
     def _sweep(self, modules: list[str]) -> None:
-        now = self._site.clock.now()
+        now, trusted = self._clock.now(), not self._site.guard.doubt()
         for module in modules:
-            if slot := self._ledger.open(module, now):
+            if slot := self.ledger.open(module, now, trusted=trusted):
                 load = self._site.settings.modules[module].load
                 fill = partial(self._site.stations[load].fill, slot)
-                if not self._submit(self._workers[load], ("sweep", module), fill):
+                if not self._workers[load].offer(("sweep", module), fill):
                     cause = f"{load} was still busy with the slot before"
                     self._site.record(replace(slot, cause=cause))
 
     def _log_weather(self) -> None:
-        self._submit(self._weather_worker, ("weather", ""), self._site.log_weather)
+        self._weather.offer("weather", self._site.log_weather)
 
     def _track(self) -> None:
         for name, station in self._site.stations.items():
             if station.is_resting:
-                self._submit(self._workers[name], ("track", name), station.track)
-
-    def _submit(
-        self, worker: ThreadPoolExecutor, key: tuple[str, str], work: Callable[[], None]
-    ) -> bool:
-        """Queue work, unless the same work is still queued or running."""
-        if key in self._jobs and not self._jobs[key].done():
-            return False
-        self._jobs[key] = worker.submit(_logged, work)
-        return True
-
-
-def _logged(work: Callable[[], None]) -> None:
-    try:
-        work()
-    except Exception:
-        log.exception("internal error")
+                self._workers[name].offer("track", station.track)

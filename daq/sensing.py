@@ -13,8 +13,8 @@ from daq.clock import Clock
 from drivers.errors import InstrumentError
 from drivers.instrument import Measured, Sensor
 from drivers.session import Session
+from storage.calibrating import calibrate
 from storage.records import Reading
-from storage.results import calibrate
 
 # How long a reader waits, in s, on the attempt to revive an instrument known to be down.
 _REVIVAL_WAIT = 0.2
@@ -39,7 +39,7 @@ class Sensors:
     def __init__(
         self, settings: Settings, sessions: Mapping[str, Session[Sensor]], clock: Clock
     ) -> None:
-        self._settings = settings
+        self.settings = settings
         self._sessions = sessions
         self._clock = clock
         links = {session.driver.link for session in sessions.values()}
@@ -52,7 +52,7 @@ class Sensors:
         """A fresh observation of every sensor named. A failure is a fault, never an exception."""
         by_instrument = defaultdict(list)
         for name in dict.fromkeys(names):
-            by_instrument[self._settings.sensors[name].instrument].append(name)
+            by_instrument[self.settings.sensors[name].instrument].append(name)
         # The healthy go first, so that on a shared bus they do not queue behind a time-out.
         order = sorted(by_instrument, key=lambda name: self._sessions[name].fault is not None)
         jobs = {name: self._submit(name, by_instrument[name]) for name in order}
@@ -70,16 +70,20 @@ class Sensors:
 
     def readings(self) -> list[Reading]:
         """Every sensor now, calibrated, as the weather log keeps it."""
-        settings = self._settings
+        settings = self.settings
         observations = self.read(settings.sensors)
         to_unix = self._clock.now() - self._clock.monotonic()
-        readings = []
-        for name in settings.sensors:
+
+        def reading(name: str, *, with_temperature: bool = True) -> Reading:
             at, raw, fault = observations[name]
-            time, quantity = at + to_unix, settings.quantities.get(name)
-            value = None if fault or raw is None else calibrate(settings, name, quantity, time, raw)
-            readings.append(Reading(settings.site.name, name, quantity, time, raw, value, fault))
-        return readings
+            time, quantity, value = at + to_unix, settings.quantities.get(name), None
+            if raw is not None and not fault:
+                thermometer = with_temperature and settings.sensors[name].temperature
+                own = reading(thermometer, with_temperature=False).value if thermometer else None
+                value = calibrate(settings, name, quantity, time, raw, own)
+            return Reading(settings.site.name, name, quantity, time, raw, value, fault)
+
+        return [reading(name) for name in settings.sensors]
 
     def close(self) -> None:
         for bus in self._buses.values():
@@ -103,7 +107,7 @@ class Sensors:
     ) -> dict[str, Observation]:
         # Modules that share a sensor also share a reading that came in while they queued.
         due = [name for name in names if name not in self._newest or self._newest[name].at <= asked]
-        channels = {name: self._settings.sensors[name].channel for name in due}
+        channels = {name: self.settings.sensors[name].channel for name in due}
         if channels:
             try:
                 with session.use() as sensor:
@@ -123,14 +127,14 @@ class Sensors:
         if streak is None or streak.raw != raw:
             streak = _Streak(raw, at, 0)
         self._streaks[name] = streak._replace(repeats=streak.repeats + 1)
-        measures = self._settings.quantities.get(name)
+        measures = self.settings.quantities.get(name)
         quantity = QUANTITIES.get(measures or "")
-        limit = self._settings.sensors[name].stuck_after
+        limit = self.settings.sensors[name].stuck_after
         if limit is None and quantity:
             limit = quantity.stuck_after
         if not limit or streak.repeats < _STUCK_REPEATS or at - streak.since < limit:
             return None
-        value = calibrate(self._settings, name, measures, self._clock.now(), raw)
+        value = calibrate(self.settings, name, measures, self._clock.now(), raw)
         if quantity and value is not None and value < quantity.steady_below:
             return None
         return f"stuck: unchanged for over {format_duration(limit)}"

@@ -6,43 +6,55 @@ from config.settings import Settings
 from daq.clock import slot_number
 from storage.records import Slot
 
-_NOT_RUNNING = "ivdaq was not running"
+NOT_RUNNING = "ivdaq was not running"
+RELOADING = "the config was being reloaded"
 _STALLED = "the clock jumped, or the controller stalled"
+_WRONG_CLOCK = "the clock was wrong"
 
 
 class Ledger:
+    """A gap is measured only between times that were trusted."""
+
     def __init__(
         self, settings: Settings, accounted: Mapping[str, float], record: Callable[[Slot], None]
     ) -> None:
-        """`accounted` gives the time of each module's last slot in the store."""
+        """`accounted` gives the time of each module's last slot."""
+        self.accounted = dict(accounted)
         self._settings, self._record = settings, record
-        self._last = {
-            module: slot_number(time, settings.sweep_period(module))
-            for module, time in accounted.items()
-            if module in settings.modules
-        }
+        self._opened: dict[str, int] = {}
+        self._lost_time: set[str] = set()
 
-    def start(self, now: float) -> None:
-        """Record the slots that began while the daemon was down."""
+    def start(self, now: float, cause: str, *, trusted: bool = True) -> None:
+        """Record the slots that began while nothing was scheduled."""
         for module in self._settings.modules:
-            current = slot_number(now, self._settings.sweep_period(module))
-            self._close_gap(module, current + 1, _NOT_RUNNING)
-            self._last[module] = current
+            number = self._opened[module] = slot_number(now, self._period(module))
+            self._account(module, number, number + 1, cause, trusted)
 
-    def open(self, module: str, now: float) -> Slot | None:
+    def open(self, module: str, now: float, *, trusted: bool = True) -> Slot | None:
         """The slot that is due, counted as missed until told otherwise; None if it is filled."""
-        number = slot_number(now, self._settings.sweep_period(module))
-        if self._last.get(module) == number:
+        number = slot_number(now, self._period(module))
+        if self._opened.get(module) == number:
             return None
-        self._close_gap(module, number, _STALLED)
-        self._last[module] = number
+        self._opened[module] = number
+        self._account(module, number, number, _STALLED, trusted)
         return self._slot(module, number)
 
-    def _close_gap(self, module: str, until: int, cause: str) -> None:
-        first = self._last.get(module, until) + 1
-        if first < until:
-            self._record(self._slot(module, first, cause, until - first))
+    def _account(self, module: str, number: int, gap_ends: int, cause: str, trusted: bool) -> None:
+        if not trusted:
+            self._lost_time.add(module)
+            return
+        period = self._period(module)
+        if module in self.accounted:
+            first = slot_number(self.accounted[module], period) + 1
+            if first < gap_ends:
+                cause = _WRONG_CLOCK if module in self._lost_time else cause
+                self._record(self._slot(module, first, cause, gap_ends - first))
+        self._lost_time.discard(module)
+        self.accounted[module] = number * period
+
+    def _period(self, module: str) -> float:
+        return self._settings.sweep_period(module)
 
     def _slot(self, module: str, number: int, cause: str | None = None, count: int = 1) -> Slot:
-        site, period = self._settings.site.name, self._settings.sweep_period(module)
+        site, period = self._settings.site.name, self._period(module)
         return Slot(site, module, number * period, period, "missed", cause, count)

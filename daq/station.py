@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from config.settings import Settings
 from daq.clock import Clock
-from daq.cycle import sensors_of, take_sweep
+from daq.clock_guard import ClockGuard
+from daq.cycle import sensor_names, take_sweep
 from daq.multiplexer import Multiplexer
 from daq.recorder import Measurement, Record
 from daq.resting import EnergyLog, Holder, Tracker
@@ -16,8 +17,9 @@ from daq.sensing import Sensors
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import Load, Tracer
 from drivers.session import Session
+from storage.calibrating import calibrate
 from storage.records import Slot, Sweep
-from storage.results import Result, calibrate, derive
+from storage.results import derive
 
 log = logging.getLogger(__name__)
 
@@ -40,13 +42,16 @@ class Station:
         multiplexer: Multiplexer,
         sensors: Sensors,
         clock: Clock,
+        guard: ClockGuard,
         record: Callable[[Record], None],
     ) -> None:
         self.session = session
         self.halted: str | None = None
         """While this gives a reason, nothing is switched on and a sweep under way is dropped."""
-        self._settings, self._multiplexer, self._sensors = settings, multiplexer, sensors
-        self._clock, self._record = clock, record
+        self.settings, self._multiplexer, self._sensors = settings, multiplexer, sensors
+        self._clock, self._guard, self._record = clock, guard, record
+        self.advanced_at = clock.monotonic()
+        """When a sweep last reached a new point."""
         self._lock = threading.RLock()
         self._known_safe = False
         self._switched_on = False
@@ -71,7 +76,7 @@ class Station:
     def fill(self, slot: Slot) -> None:
         """Sweep for a slot of the schedule, and record what came of it."""
         try:
-            measurement = self.measure(slot.module, self._settings.schedule.min_irradiance)
+            measurement = self.measure(slot.module, self.settings.schedule.min_irradiance)
         except Dark as dark:
             self._record(replace(slot, outcome="dark", cause=str(dark) or None))
         except NotSwept as failure:
@@ -85,14 +90,18 @@ class Station:
     def measure(self, module: str, min_irradiance: float | None = None) -> Measurement:
         """Run the cycle once, leaving the load resting or safe. Raises NotSwept."""
         with self._lock:
+            # One version serves the whole cycle, whenever a reload comes.
+            settings, doubt = self.settings, self._guard.doubt()
             try:
-                sweep = self._sweep(module, min_irradiance)
+                sweep = self._sweep(settings, module, min_irradiance)
             except BaseException:
                 self._fall_back()
                 raise
-            result = derive(sweep, self._settings)
-            self._rest(module, result)
-            return Measurement(sweep, result)
+            if doubt or self._guard.doubt():
+                sweep = replace(sweep, flags=(*sweep.flags, "clock_untrusted"))
+            result = derive(sweep, settings)
+            self._rest(settings, module, result.model.v_mp)
+            return Measurement(sweep, result, settings)
 
     def track(self) -> None:
         """Mind a resting module: follow its peak, and log its power."""
@@ -130,15 +139,17 @@ class Station:
             if self.is_adrift and self._clock.monotonic() >= self._recover_at:
                 self._fall_back()
 
-    def _sweep(self, name: str, min_irradiance: float | None) -> Sweep:
+    def _sweep(self, settings: Settings, name: str, min_irradiance: float | None) -> Sweep:
         if self.halted:
             raise NotSwept(self.halted)
-        module = self._settings.modules[name]
-        before = self._sensors.read(sensors_of(module))
+        module = settings.modules[name]
+        before = self._sensors.read(sensor_names(settings, name))
         _, raw, fault = before[module.poa]
         poa = None
         if raw is not None and not fault:
-            poa = calibrate(self._settings, module.poa, "poa_global", self._clock.now(), raw)
+            # In 1970 no calibration would be in force, and millivolts would look like night.
+            now = self._guard.at_least() if self._guard.doubt() else self._clock.now()
+            poa = calibrate(settings, module.poa, "poa_global", now, raw)
         if poa is not None and min_irradiance and poa < min_irradiance:
             raise Dark
         self._end_rest()
@@ -150,7 +161,7 @@ class Station:
                 self._known_safe, self._switched_on = False, True
                 self._multiplexer.connect(load, name)
                 return take_sweep(
-                    self._settings, name, load, self._sensors, before, self._clock, self._is_halted
+                    settings, name, load, self._sensors, before, self._clock, self._must_stop
                 )
         except Interrupted:
             raise NotSwept(f"{self.halted}, in mid-sweep") from None
@@ -159,18 +170,17 @@ class Station:
             unlit = isinstance(error, NoVoltage) and (poa is None or poa < 1)
             raise (Dark if unlit else NotSwept)(str(error)) from error
 
-    def _rest(self, name: str, result: Result) -> None:
-        module, site = self._settings.modules[name], self._settings.site.name
+    def _rest(self, settings: Settings, name: str, v_mp: float | None) -> None:
+        module = settings.modules[name]
         holder = None
         if isinstance(module.between_sweeps, float):
             holder = Holder(module.between_sweeps, module.settling_time)
-        elif module.between_sweeps == "mpp" and result.model.v_mp:
-            holder = Tracker(result.model.v_mp, module.settling_time)
+        elif module.between_sweeps == "mpp" and v_mp:
+            holder = Tracker(v_mp, module.settling_time)
         if holder is None or self.halted:
             self._fall_back()
             return
-        period = self._settings.schedule.weather_every
-        energy = EnergyLog(site, name, period, self._clock, self._record)
+        energy = EnergyLog(settings, name, self._clock, self._record)
         try:
             with self.session.use() as load:
                 assert isinstance(load, Load)
@@ -199,5 +209,7 @@ class Station:
         except Refused:
             self._recover_at = self._clock.monotonic() + _RELAY_RETRY_SECONDS
 
-    def _is_halted(self) -> bool:
+    def _must_stop(self) -> bool:
+        """Asked at every point of a sweep."""
+        self.advanced_at = self._clock.monotonic()
         return self.halted is not None

@@ -1,7 +1,7 @@
 """Keeps one instrument usable: connects, checks its identity, sets it up, and backs off."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
@@ -22,6 +22,8 @@ class Session(Generic[Driver]):
         self.driver = driver
         self.identity: str | None = None
         self.fault: str | None = None
+        self.others: Mapping[str, str] = {}
+        """The names of other instruments by their identities: one of them here is a swap."""
         self._report = report
         self._lock = threading.RLock()
         self._generation: int | None = None
@@ -72,6 +74,11 @@ class Session(Generic[Driver]):
             wanted = driver.options.identity
             if wanted and wanted.lower() not in identity.lower():
                 raise InstrumentError(f"wrong identity: {identity!r} does not contain {wanted!r}")
+            if not wanted and identity in self.others:
+                raise InstrumentError(
+                    f"wrong identity: {identity!r} last served as {self.others[identity]}; "
+                    "swap them back or, if that is meant, give each its `identity`"
+                )
             if self.identity not in (None, identity):
                 raise InstrumentError(
                     f"wrong identity: {identity!r} has taken the place of {self.identity!r}; "

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from config.problems import Document, Key, Problem, explain, tables
 from config.quantities import QUANTITIES
 from config.references import listed
+from config.settings import LOAD_CALIBRATIONS
 from config.values import suggest
 from drivers.catalogue import driver_class, driver_names
 from drivers.instrument import Instrument, Options, Sensor, Switch
@@ -39,6 +40,8 @@ def check_drivers(document: Document) -> Iterator[Problem]:
         except ImportError as error:
             yield Problem((*key, "driver"), str(error))
             continue
+        if issubclass(driver, Tracer):
+            table = {key: value for key, value in table.items() if key not in LOAD_CALIBRATIONS}
         try:
             instruments[name] = _Configured(driver, driver.options_model.model_validate(table))
         except ValidationError as error:
@@ -96,6 +99,15 @@ def _channels(
 
 def _units(document: Document, units: Mapping[str, str]) -> Iterator[Problem]:
     sensors = tables(document, "sensors")
+    for name, unit in units.items():
+        entries = listed(sensors[name].get("calibration"))
+        if unit not in ("mV", "") and any(
+            "sensitivity" in e for e in entries if isinstance(e, dict)
+        ):
+            message = f"`sensitivity` is for a channel that reads mV, not {unit}: use `gain`"
+            yield Problem(("sensors", name, "calibration"), message)
+        if units.get(str(sensors[name].get("temperature"))) in _KNOWN_UNITS - {"°C"}:
+            yield Problem(("sensors", name, "temperature"), "that sensor does not read °C")
     for name, module in tables(document, "modules").items():
         for quantity in QUANTITIES.values():
             for sensor in map(str, listed(module.get(quantity.key))):

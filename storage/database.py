@@ -14,7 +14,7 @@ from storage.schema import APPLICATION_ID, FORMAT_VERSION, migrations
 _STRICT_TABLES_SINCE = (3, 37)
 # Four 200-point curves fill a page of this size; one would leave half of a 4 KiB page empty.
 _PAGE_BYTES = 8192
-_WAL_LIMIT_BYTES = 8_000_000
+_WAL_LIMIT_BYTES = 4_000_000
 
 
 def open_for_writing(path: Path, *, create: bool = False, patience: float = 30.0) -> Database:
@@ -31,6 +31,7 @@ def open_for_writing(path: Path, *, create: bool = False, patience: float = 30.0
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA foreign_keys = ON")
             db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
+            db.execute(f"PRAGMA wal_autocheckpoint = {_WAL_LIMIT_BYTES // 2 // _PAGE_BYTES}")
             if version < FORMAT_VERSION:
                 with transaction(db):
                     migrations.apply(db)

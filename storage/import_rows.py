@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from storage.calibrating import calibrate
 from storage.files import PowerLog, Series
 from storage.files.contents import Floats
 from storage.files.roles import UNPLACED
 from storage.records import Power, Reading
-from storage.calibrating import calibrate
 from storage.sources import Source
 from storage.writer import Writer
 

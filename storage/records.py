@@ -122,14 +122,19 @@ class Power:
     duration: float | None = None
     energy: float | None = None
     side: Literal["dc", "ac"] = "dc"
+    # What a load of ours read, before calibration.
+    load: str | None = None
+    raw_voltage: float | None = None
+    raw_current: float | None = None
+    raw_power: float | None = None
 
 
 @dataclass(frozen=True)
 class Event:
-    """The daemon (subject "") started or stopped, or an instrument came up or went down."""
+    """A change in the daemon (subject ""), an instrument, or an alarm (subject "alarm:NAME")."""
 
     site: str
     time: float
     subject: str
-    state: Literal["started", "stopped", "up", "down"]
+    state: Literal["started", "stopped", "up", "down", "raised", "cleared"]
     detail: str | None = None

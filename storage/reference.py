@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from processing.curve import clean_points, reference_current
-from storage.records import Sweep
 from storage.calibrating import calibrate
+from storage.records import Sweep
 
 SAMPLE = 2000
 _STEP = 1.01

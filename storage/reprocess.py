@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from sqlite_utils import Database
 
 from config.settings import Settings
-from storage.records import Reading
+from storage.recalibrating import recalibrate
 from storage.reference import SAMPLE, usual_current
-from storage.results import Result, calibrate, derive, device_of
+from storage.results import Result, derive, device_of
 from storage.selection import Selection, newest_config, sites_in
 from storage.sources import load_sources, serving
 from storage.stored import Stored, load_sweeps
-from storage.times import from_text
 from storage.weather_join import WeatherJoin
 from storage.writer import Writer
 
@@ -21,7 +20,6 @@ Progress = Callable[[int, int], None]
 """Called with the rows done and the rows in all."""
 
 _SWEEPS_A_BATCH = 200
-_READINGS_A_BATCH = 5000
 
 
 @dataclass
@@ -94,45 +92,6 @@ class SiteResults:
             yield batch
             done = batch[-1].row
 
-    def recalibrate(self, selection: Selection) -> int:
-        """Bring the measured weather log up to the calibrations. Imported logs are left alone."""
-        if self.settings is None:
-            return 0
-        modules = [m for name, m in self.settings.modules.items() if name in selection.modules]
-        used = {name for m in modules for names in m.sensors.values() for name in names}
-        sql = "SELECT id, name, quantity FROM sensor WHERE site = ?"
-        dates = selection.condition("time", self.settings)
-        return sum(
-            self._recalibrate(sensor, name, quantity, dates)
-            for sensor, name, quantity in self.db.execute(sql, [self.site]).fetchall()
-            if name in used or not selection.modules
-        )
-
-    def _recalibrate(self, sensor: int, name: str, quantity: str | None, dates: str) -> int:
-        changed, place = 0, ("", 0)
-        newest = self.db.execute("SELECT coalesce(max(id), 0) FROM reading").fetchall()[0][0]
-        while rows := self.db.execute(
-            "SELECT time, id, raw, value FROM reading WHERE sensor = ? AND (time, id) > (?, ?) "
-            f"AND +id <= ? AND {dates} AND source IS NULL AND fault IS NULL AND raw IS NOT NULL "
-            f"ORDER BY time, id LIMIT {_READINGS_A_BATCH}",
-            [sensor, *place, newest],
-        ).fetchall():
-            place = rows[-1][:2]
-            renewed = {}
-            for text, row, raw, old in rows:
-                when = from_text(text)
-                value = calibrate(self.settings, name, quantity, when, raw)
-                if value != old:
-                    renewed[row] = Reading(self.site, name, quantity, when, raw, value)
-            if renewed:
-                # A recomputed row takes a new id, by which the upload finds it.
-                with self.writer.transaction():
-                    delete = "DELETE FROM reading WHERE id = ?"
-                    gone = [row for row in renewed if self.db.conn.execute(delete, [row]).rowcount]
-                    self.writer.add_readings(renewed[row] for row in gone)
-                changed += len(gone)
-        return changed
-
     def noted_current(self, module: int) -> str:
         """The usual current with which all of the module's imported results were derived."""
         sql = "SELECT value FROM meta WHERE key = ?"
@@ -171,5 +130,5 @@ def reprocess(
             progress(done.sweeps, max(total, done.sweeps))
         if not (selection.first or selection.last):
             site.note_current(module, usual)
-    done.readings = sum(site.recalibrate(selection) for site in sites)
+    done.readings = sum(recalibrate(s.writer, s.settings, selection) for s in sites if s.settings)
     return done

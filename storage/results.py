@@ -1,16 +1,14 @@
 """Calibrate, model and flag: the one path for live sweeps, imports and reprocessing."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
 
-from config.calibration import Calibration, in_force
 from config.quality import Quality
-from config.quantities import QUANTITIES
 from config.settings import Settings
 from processing.curve import (
     ALGORITHM,
@@ -23,11 +21,17 @@ from processing.curve import (
     model_parameters,
 )
 from processing.curve.drift import correct_drift
-from storage.records import Sample, Sweep
+from storage.calibrating import (
+    Values,
+    calibrate_points,
+    calibrate_readings,
+    entries_used,
+    load_entries,
+)
+from storage.records import Sweep
 
 log = logging.getLogger(__name__)
 
-Values = list[float | None]
 Curve = tuple[NDArray[np.float64], NDArray[np.float64]]
 
 
@@ -64,9 +68,12 @@ def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None
     quality = settings.quality if settings else Quality()
     weather = Weather()
     flags = [Flag(name) for name in sweep.flags]
+    entries = entries_used(sweep, settings)
+    if settings and any(e.is_overdue(sweep.time or 0, settings.zone) for e in entries.values()):
+        flags.append(Flag("calibration_expired"))
     try:
         thresholds = thresholds_of(quality)
-        values = _calibrated(sweep, settings)
+        values = calibrate_readings(sweep, settings)
         weather = _summarise(values)
         flags += _sensor_flags(values, weather, thresholds)
         poa = _first(values, "poa_global")
@@ -87,25 +94,9 @@ def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None
         weather,
         replace(model, flags=tuple(every_flag.values())),
         f"{ALGORITHM}/{quality.method}",
-        _calibrations_used(sweep, settings),
+        {name: entry.label for name, entry in entries.items()},
         quality.reference_temperature,
     )
-
-
-def calibrate(
-    settings: Settings | None, sensor: str, quantity: str | None, time: float | None, raw: float
-) -> float | None:
-    """A raw reading's calibrated value, or None when that is outside the sensor's range."""
-    entry = _entry(settings, sensor, time)
-    value = entry.apply(raw) if entry else raw
-    configured = settings.sensors.get(sensor) if settings else None
-    if configured and configured.range:
-        low, high = configured.range
-    elif quantity in QUANTITIES:
-        low, high = QUANTITIES[quantity].low, QUANTITIES[quantity].high
-    else:
-        low, high = -1e30, 1e30
-    return value if low <= value <= high else None
 
 
 def thresholds_of(quality: Quality) -> Thresholds:
@@ -121,10 +112,12 @@ def device_of(settings: Settings | None, module: str) -> Device:
 
 
 def _curve(sweep: Sweep, settings: Settings | None, poa: Values, weather: Weather) -> Curve | None:
-    """The points to model: corrected to the mean irradiance, if the module asks for that."""
+    """The calibrated points, corrected to the mean irradiance if the module asks for that."""
     if sweep.points is None:
         return None
-    v, i = sweep.points.v.astype(float), sweep.points.i.astype(float)
+    of_voltage, of_current = load_entries(settings, sweep.load, sweep.time)
+    v = calibrate_points(sweep.points.v, of_voltage)
+    i = calibrate_points(sweep.points.i, of_current)
     module = settings.modules.get(sweep.module) if settings else None
     offsets = sweep.points.offsets
     if (
@@ -159,30 +152,6 @@ def _model(
         method=quality.method,
         reference_temperature=reference,
     )
-
-
-def _entry(settings: Settings | None, sensor: str, time: float | None) -> Calibration | None:
-    if settings is None or time is None or sensor not in settings.sensors:
-        return None
-    return in_force(settings.sensors[sensor].calibration, time, settings.zone)
-
-
-def _calibrations_used(sweep: Sweep, settings: Settings | None) -> dict[str, str]:
-    names = (sensor for sensors in sweep.readings.values() for sensor in sensors)
-    return {name: entry.label for name in names if (entry := _entry(settings, name, sweep.time))}
-
-
-def _calibrated(sweep: Sweep, settings: Settings | None) -> dict[str, dict[str, Values]]:
-    def values(quantity: str, sensor: str, samples: Sequence[Sample]) -> Values:
-        return [
-            None if fault or raw is None else calibrate(settings, sensor, quantity, sweep.time, raw)
-            for _, raw, fault in samples
-        ]
-
-    return {
-        quantity: {name: values(quantity, name, samples) for name, samples in sensors.items()}
-        for quantity, sensors in sweep.readings.items()
-    }
 
 
 def _first(values: Mapping[str, Mapping[str, Values]], quantity: str) -> Values:

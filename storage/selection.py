@@ -35,15 +35,15 @@ class Selection:
         zone = settings.zone if settings else UTC
         terms = []
         if self.first:
-            terms.append(f"{column} >= '{to_text(_moment(self.first, zone))}'")
+            terms.append(f"{column} >= '{to_text(to_unix(self.first, zone))}'")
         if isinstance(self.last, datetime):
-            terms.append(f"{column} <= '{to_text(_moment(self.last, zone))}'")
+            terms.append(f"{column} <= '{to_text(to_unix(self.last, zone))}'")
         elif self.last:
-            terms.append(f"{column} < '{to_text(_moment(self.last + timedelta(1), zone))}'")
+            terms.append(f"{column} < '{to_text(to_unix(self.last + timedelta(1), zone))}'")
         return " AND ".join(terms) or "1"
 
 
-def _moment(when: date | datetime, zone: tzinfo) -> float:
+def to_unix(when: date | datetime, zone: tzinfo) -> float:
     moment = when if isinstance(when, datetime) else datetime.combine(when, time())
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 

@@ -1,5 +1,6 @@
 """Configs for tests, and simulated sites to run them on."""
 
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -7,7 +8,9 @@ import sys
 import time
 import tomllib
 from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -21,6 +24,7 @@ from daq.simulation.rig import Rig, serve
 from simulators.weather import Weather
 from storage.records import Slot
 
+IVDAQ = Path(sys.executable).with_name("ivdaq")
 NOON = 1_775_070_000.0  # 2026-04-01 19:00 UTC
 STARTER = files("config").joinpath("starter.toml").read_text()
 
@@ -84,6 +88,7 @@ def load_address():
 def write_site(folder, **changes):
     """The starter config, on free ports, with slots of a second or two."""
     quick = document(
+        alarms={"min_free_mb": 0},
         schedule={"sweep_every": "2 s", "weather_every": "1 s"},
         instruments={
             "load1": {"address": load_address()},
@@ -107,13 +112,12 @@ def hardware(config, weather=None):
 
 
 @contextmanager
-def started(command, config, *arguments, **options):
+def started(command, config, *arguments, program=(IVDAQ,), **options):
     """An `ivdaq` process, with what it prints in `.log`. It is killed if it outlives the block."""
     log = config.with_name(f"{command}-{time.monotonic_ns()}.log")
     with log.open("w") as output:
-        program = Path(sys.executable).with_name("ivdaq")
         process = subprocess.Popen(
-            [program, command, "--config", config, *arguments],
+            [*program, command, "--config", config, *arguments],
             stdout=output,
             stderr=output,
             **options,
@@ -142,7 +146,37 @@ def rows(store, sql, *parameters):
         with closing(sqlite3.connect(f"{store.as_uri()}?mode=ro", uri=True)) as db:
             db.row_factory = sqlite3.Row
             return [dict(row) for row in db.execute(sql, parameters)]
-    except sqlite3.OperationalError as error:
+    except sqlite3.DatabaseError as error:
         if "no such column" in str(error) or "syntax" in str(error):
             raise
         return []
+
+
+def seconds(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
+def sweeps(config, at_least, where="1"):
+    def enough():
+        found = rows(
+            config.with_name("site.db"), f"SELECT * FROM sweeps WHERE {where} ORDER BY time"
+        )
+        return found if len(found) >= at_least else None
+
+    return until(enough)
+
+
+def slots(config, where="1"):
+    return rows(config.with_name("site.db"), f"SELECT * FROM slots WHERE {where} ORDER BY time")
+
+
+def assert_every_slot_is_accounted_for(config):
+    found = slots(config, "module = 'm1'")
+    for earlier, later in pairwise(found):
+        end = seconds(earlier["time"]) + earlier["count"] * earlier["period"]
+        assert end == seconds(later["time"])
+
+
+def stop(process, number=signal.SIGTERM):
+    process.send_signal(number)
+    assert process.wait(60) == 0

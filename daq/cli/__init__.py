@@ -9,7 +9,18 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import demo, export, fit, importing, operating, reprocess, setting_up, status
+from daq.cli import (
+    calibrate,
+    demo,
+    export,
+    fit,
+    importing,
+    operating,
+    reprocess,
+    service,
+    setting_up,
+    status,
+)
 from daq.cli.common import Failure
 from storage.errors import StoreError
 
@@ -22,6 +33,8 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "run": operating.run,
         "sweep": operating.sweep,
         "read": operating.read,
+        "calibrate": calibrate.calibrate,
+        "service": service.service,
         "status": status.status,
         "safe": operating.safe,
     },

@@ -8,9 +8,12 @@ from config.loading import Config
 from daq.cli.common import Failure
 from daq.clock import SystemClock
 from daq.control import Claim, ControlError, Message, ask, holder_of, resources, store_resource
-from daq.daemon import STOPPED, on_stop_signal, open_recorder
+from daq.fault_log import FaultLog
+from daq.memory import open_store
 from daq.operations import Operations
-from daq.site import Site
+from daq.signals import on_signal
+from daq.site import STOPPED, Site
+from daq.store_keeper import StoreKeeper
 
 # A request may have to wait for every module on a shared load to be swept.
 PATIENCE_SECONDS = 3600.0
@@ -28,10 +31,13 @@ def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]
     with ExitStack() as stack:
         claim = stack.enter_context(Claim(resources(config)))
         if storing:
-            recorder = stack.enter_context(open_recorder(config, clock)[0])
-            site = stack.enter_context(closing(Site(config.settings, clock, recorder.put)))
+            keeper = StoreKeeper(config.store_path)
+            recorder, memory = open_store(keeper, config.settings, clock, FaultLog(clock))
+            stack.enter_context(recorder)
+            site = Site(config.settings, clock, recorder.put, guard=memory.guard(clock))
+            stack.enter_context(closing(site)).refuse_swaps(memory.identities)
             operations = Operations(site, recorder.flush)
-            stack.enter_context(on_stop_signal(lambda: site.halt(STOPPED)))
+            stack.enter_context(on_signal(lambda: site.halt(STOPPED)))
             stack.callback(_end_safe, site)
         else:
             site = stack.enter_context(closing(Site(config.settings, clock)))

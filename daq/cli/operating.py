@@ -1,9 +1,9 @@
 """`ivdaq run`, `sweep`, `read` and `safe`: the commands that move hardware."""
 
-import logging
-import os
+import sys
 import time
-from typing import Annotated
+from contextlib import nullcontext, suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,25 +19,22 @@ from daq.cli.common import (
 )
 from daq.cli.tables import sensor_table, sweep_table
 
+if TYPE_CHECKING:
+    from config.loading import Config
 
-def run(config: ConfigOption = DEFAULT_CONFIG) -> None:
-    """Measure on schedule until SIGTERM or Ctrl-C, then leave every load off."""
+
+def run(
+    config: ConfigOption = DEFAULT_CONFIG,
+    trust_clock: Annotated[
+        bool, typer.Option("--trust-clock", help="The clock is right, whatever the store says.")
+    ] = False,
+) -> None:
+    """Measure on schedule until SIGTERM or Ctrl-C, then leave every load off. SIGHUP reloads."""
     loaded = read_config(config, with_drivers=True)
-    from daq.daemon import Daemon
+    from daq import daemon, logs
 
-    _log_to_stderr()
-    Daemon(loaded).run()
-
-
-def _log_to_stderr() -> None:
-    # The journal stamps each line itself.
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
-    formatter = logging.Formatter(f"{stamp}%(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("daq").setLevel(logging.INFO)
+    logs.to_standard_error()
+    daemon.run(loaded, trust_clock=trust_clock)
 
 
 def sweep(
@@ -71,19 +68,36 @@ def sweep(
             raise Failure("\n".join(faults))
 
 
-def read(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
+def read(
+    config: ConfigOption = DEFAULT_CONFIG,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Read again every second, until Ctrl-C.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
     """Show every sensor's raw and calibrated value now. Nothing is stored."""
     loaded = read_config(config, with_drivers=True)
+    from rich.live import Live
+
     from daq.cli.controller import controller
 
-    with controller(loaded) as ask:
-        rows = ask({"do": "read"})["sensors"]
-    if as_json:
-        for row in rows:
-            print_json(row)
-    else:
-        console().print(sensor_table(rows))
-    if failed := [row["sensor"] for row in rows if row["fault"]]:
+    out = console()
+    redraws = watch and out.is_terminal and not as_json
+    rows = []
+    screen = Live(console=out) if redraws else nullcontext()
+    with suppress(KeyboardInterrupt), controller(loaded) as ask, screen as live:
+        while True:
+            rows = ask({"do": "read"})["sensors"]
+            if as_json:
+                for row in rows:
+                    print_json(row)
+            else:
+                (live.update if live else out.print)(sensor_table(rows))
+            if not watch:
+                break
+            sys.stdout.flush()
+            time.sleep(1)
+    if not watch and (failed := [row["sensor"] for row in rows if row["fault"]]):
         raise Failure(f"no good reading from {', '.join(failed)}")
 
 
@@ -94,13 +108,25 @@ def safe(
     ] = False,
 ) -> None:
     """Switch every load off and open every relay. A running daemon is held so until released."""
-    loaded = read_config(config, with_drivers=True)
-    from daq.safety import make_safe, release_daemon
+    from daq.safety import release_daemon, salvage_loads
 
+    try:
+        loaded = read_config(config, with_drivers=True)
+    except WrongUsage:
+        # A slip in the file is no reason to leave a load on.
+        if not release and (salvaged := salvage_loads(config)):
+            _make_safe(salvaged)
+        raise
     if release:
         print("The daemon is measuring again." if release_daemon(loaded) else "No daemon runs.")
-        return
-    loads, held = make_safe(loaded)
+    else:
+        _make_safe(loaded)
+
+
+def _make_safe(config: "Config") -> None:
+    from daq.safety import make_safe
+
+    loads, held = make_safe(config)
     for load in (load for load, fault in loads.items() if not fault):
         print(f"{load} is off")
     if held:

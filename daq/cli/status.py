@@ -4,6 +4,8 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+import typer
+
 from daq.cli.common import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -14,6 +16,7 @@ from daq.cli.common import (
     table,
 )
 from daq.cli.tables import Row, sensor_table, sweep_table
+from storage.times import to_text
 
 if TYPE_CHECKING:
     from config.settings import Settings
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
-    """Show the latest sweep, slot, reading and state of everything at a site."""
+    """Show the latest of everything at a site. Exits with 1 if there is an alarm."""
     loaded = read_config(config)
     from daq.status import status_of
 
@@ -30,6 +33,8 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -
         print_json(asdict(found))
     else:
         _show(found, loaded.settings)
+    if found.alarms:
+        raise typer.Exit(1)
 
 
 def _show(found: "Status", settings: "Settings") -> None:
@@ -63,4 +68,12 @@ def _show(found: "Status", settings: "Settings") -> None:
     for name, event in found.instruments.items():
         state, detail = (event["state"], event["detail"]) if event else ("unseen", "")
         instruments.add_row(name, state, when(event), detail)
-    out.print(instruments)
+    out.print(instruments, "")
+
+    if upload := found.upload:
+        sent = when({"time": to_text(upload.last_success)} if upload.last_success else None)
+        out.print(f"Upload: {upload.sweeps:,} sweeps wait; last complete {sent}.")
+    for message in found.alarms.values():
+        out.print(f"ALARM: {message}", style="bold red")
+    if not found.alarms:
+        out.print("No alarms.")

@@ -30,13 +30,13 @@ _LOG_EVERY = 10.0
 def selection(modules: list[str] | None, first: str | None, last: str | None) -> "Selection":
     from storage.selection import Selection
 
-    start, end = _moment(first, "--from"), _moment(last, "--to")
+    start, end = parse_moment(first, "--from"), parse_moment(last, "--to")
     if start and end and start.toordinal() > end.toordinal():
         raise WrongUsage(f"--from {first} is after --to {last}")
     return Selection(tuple(modules or ()), start, end)
 
 
-def _moment(text: str | None, option: str) -> date | datetime | None:
+def parse_moment(text: str | None, option: str) -> date | datetime | None:
     if text is None:
         return None
     try:

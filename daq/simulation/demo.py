@@ -12,11 +12,13 @@ from config.loading import Config, load_config
 from config.settings import Settings
 from config.values import DAY
 from daq.clock import SimulatedClock
-from daq.daemon import open_recorder
+from daq.fault_log import FaultLog
+from daq.memory import open_store
 from daq.recorder import Measurement, Record
 from daq.simulation import flat_out
 from daq.simulation.rig import Rig
 from daq.simulation.scenes import Scene
+from daq.store_keeper import StoreKeeper
 from simulators.modules import Changing
 from storage.records import Event
 
@@ -53,7 +55,7 @@ def write_config(path: Path, scene: Scene) -> Config:
 def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> Errors:
     settings = config.settings
     clock = SimulatedClock(scene.start - 10)
-    recorder, _ = open_recorder(config, clock)
+    recorder, _ = open_store(StoreKeeper(config.store_path), settings, clock, FaultLog(clock))
     errors: Errors = {name: {key: [] for key in COMPARED} for name in settings.modules}
     sources = {"m1": Changing(lambda: scene.curve_at(clock.now()))} if scene.curves else None
     waiting: list[Record] = []
@@ -94,7 +96,7 @@ def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> 
 
 def _compare(measurement: Measurement, rig: Rig, scene: Scene, errors: Errors) -> None:
     """Hold a bright, unflagged sweep against its module's state at mid-sweep."""
-    sweep, result, _ = measurement
+    sweep, result = measurement.sweep, measurement.result
     if result.model.flags or (result.weather.poa_global or 0) <= COMPARED_ABOVE:
         return
     middle = (sweep.time or 0) + (sweep.duration or 0) / 2

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from config.settings import Settings
 from daq.clock import SystemClock
-from daq.daemon import on_stop_signal
+from daq.signals import on_signal
 from daq.simulation.rig import Rig, serve
 from daq.simulation.scenes import made_up
 
@@ -25,7 +25,7 @@ def serve_until_stopped(settings: Settings, latency: float, say: Callable[[str],
 
     rig = Rig(settings, clock, scene.weather, sky_time)
     stops: list[bool] = []
-    with on_stop_signal(lambda: stops.append(True)), ExitStack() as wires:
+    with on_signal(lambda: stops.append(True)), ExitStack() as wires:
         for endpoint, device in rig.devices.items():
             device.latency = latency
             wires.enter_context(serve(endpoint, device))

@@ -17,7 +17,7 @@ def sky(*points):
 
 def test_a_sweep_carries_its_weather_matches_the_truth_and_leaves_the_load_off():
     with flat_site(Weather.steady(800, 45)) as bench:
-        sweep, result, slot = measurement = bench.slot()
+        sweep, result, _, slot = measurement = bench.slot()
         assert not bench.rig.sinks["load1"].on
         truth = bench.rig.designs["m1"].truth(800, 45)
     assert (slot.outcome, flags(measurement), len(sweep.points.v)) == ("swept", set(), 100)
@@ -53,7 +53,7 @@ def test_the_dated_calibration_is_applied_and_named_and_the_raw_reading_kept():
         {"from": "2027-01-01", "gain": 3.0},
     ]
     with flat_site(Weather.steady(800), sensors={"poa": {"calibration": entries}}) as bench:
-        sweep, result, _ = bench.slot()
+        sweep, result, *_ = bench.slot()
     assert result.weather.poa_global == pytest.approx(814.5)
     assert result.calibrations == {"poa": "2026-03-01"}
     assert {sample.raw for sample in sweep.readings["poa_global"]["poa"]} == {800}
@@ -130,7 +130,7 @@ def test_the_first_healthy_temperature_sensor_serves(reads, served, flagged):
 
 def test_a_reading_outside_the_configured_range_is_kept_raw_but_not_used():
     with flat_site(sensors={"wind": {"range": [0, 2]}}) as bench:
-        sweep, result, _ = measurement = bench.slot()
+        sweep, result, *_ = measurement = bench.slot()
     assert (result.weather.wind_speed, flags(measurement)) == (None, {"sensor_fault"})
     assert sweep.readings["wind_speed"]["wind"][0].raw == 2.5
 
@@ -200,7 +200,7 @@ def test_a_failure_in_modelling_loses_no_sweep(monkeypatch):
 def test_correcting_each_point_undoes_drifting_light(corrected, within):
     changes = {"modules": {"m1": {"correct_drift": corrected, "poa_every": "0.2 s"}}}
     with flat_site(sky((-10, 700), (20, 900)), **changes) as bench:
-        _, result, _ = bench.slot()
+        _, result, *_ = bench.slot()
         truth = bench.rig.designs["m1"].truth(result.weather.poa_global, 40)
     errors = [
         abs(getattr(result.model, name) / truth[name] - 1) for name in ("i_sc", "v_oc", "p_mp")

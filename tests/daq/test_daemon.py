@@ -3,44 +3,24 @@
 import json
 import signal
 import socket
-import time
-from datetime import datetime
-from itertools import pairwise
 
 import pytest
 
 from daq.simulation.rig import serve
-from tests.sites import hardware, load_address, module, rows, started, until, write_site
-
-
-def seconds(text):
-    return datetime.fromisoformat(text).timestamp()
-
-
-def sweeps(config, at_least, where="1"):
-    def enough():
-        found = rows(
-            config.with_name("site.db"), f"SELECT * FROM sweeps WHERE {where} ORDER BY time"
-        )
-        return found if len(found) >= at_least else None
-
-    return until(enough)
-
-
-def slots(config, where="1"):
-    return rows(config.with_name("site.db"), f"SELECT * FROM slots WHERE {where} ORDER BY time")
-
-
-def assert_every_slot_is_accounted_for(config):
-    found = slots(config, "module = 'm1'")
-    for earlier, later in pairwise(found):
-        end = seconds(earlier["time"]) + earlier["count"] * earlier["period"]
-        assert end == seconds(later["time"])
-
-
-def stop(process, number=signal.SIGTERM):
-    process.send_signal(number)
-    assert process.wait(60) == 0
+from tests.sites import (
+    assert_every_slot_is_accounted_for,
+    hardware,
+    load_address,
+    module,
+    rows,
+    seconds,
+    slots,
+    started,
+    stop,
+    sweeps,
+    until,
+    write_site,
+)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
@@ -82,27 +62,6 @@ def test_simulate_and_run_as_two_processes(tmp_path, number):
     assert_every_slot_is_accounted_for(config)
     logged = rows(tmp_path / "site.db", "SELECT * FROM weather WHERE sensor = 'poa'")
     assert len(logged) > len(found)
-
-
-def test_after_a_kill_the_load_goes_off_first_and_the_gap_is_recorded(tmp_path):
-    resting = {"m1": {"between_sweeps": "mpp"}}
-    config = write_site(tmp_path, schedule={"sweep_every": "1 s"}, modules=resting)
-    with hardware(config) as rig:
-        load = rig.instruments["load1"]
-        with started("run", config):
-            sweeps(config, 1)
-            until(lambda: load.sink.on)
-        load.answer(b"INP ON")
-        load.heard.clear()
-        before = len(sweeps(config, 1))
-        until(lambda: time.time() > seconds(slots(config)[-1]["time"]) + 2)
-        with started("run", config) as daemon:
-            sweeps(config, before + 1)
-            stop(daemon)
-        assert list(load.heard)[:3] == [b"*IDN?", b"SYST:REM", b"INP OFF"]
-        assert not load.sink.on
-    assert slots(config, "cause = 'ivdaq was not running'")
-    assert_every_slot_is_accounted_for(config)
 
 
 def test_one_load_that_is_absent_and_then_hangs_costs_the_other_no_slot(tmp_path):
@@ -168,6 +127,7 @@ def test_other_commands_go_through_the_daemon_and_a_second_one_is_refused(tmp_pa
 
         assert "load1 is off" in ivdaq("safe", "--config", elsewhere).stdout
         assert not load.sink.on
+        assert "held safe" in ivdaq("status", "--config", config, status=1).stdout
         assert "held safe" in ivdaq("sweep", "--config", config, status=1).stderr
         ivdaq("safe", "--config", config, "--release")
         ivdaq("sweep", "--config", config)

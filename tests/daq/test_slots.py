@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from daq.scheduler import AlignedTrigger
-from daq.slots import Ledger
+from daq.slots import NOT_RUNNING, Ledger
 from tests.sites import NOON, module, settings
 
 
@@ -21,7 +21,7 @@ def test_downtime_and_stalls_are_recorded_as_runs_of_missed_slots():
     gaps = []
     site = settings(modules={"m2": module(sweep_every="1 min"), "new": module()})
     ledger = Ledger(site, {"m1": NOON, "m2": NOON, "removed": NOON}, gaps.append)
-    ledger.start(NOON + 3600 + 5)
+    ledger.start(NOON + 3600 + 5, NOT_RUNNING)
     assert [(gap.module, gap.time, gap.count, gap.cause) for gap in gaps] == [
         ("m1", NOON + 900, 4, "ivdaq was not running"),
         ("m2", NOON + 60, 60, "ivdaq was not running"),

@@ -1,9 +1,10 @@
 import json
+import re
 import signal
 
 import pytest
 
-from tests.sites import hardware, rows, started, until, write_site
+from tests.sites import hardware, rows, started, stop, until, write_site
 
 
 def switch_on(load):
@@ -51,7 +52,9 @@ def test_check_says_when_a_schedule_cannot_fit_or_a_module_is_too_large(tmp_path
 
 
 def test_sweep_stores_a_curve_ends_with_the_load_off_and_status_shows_it(tmp_path, ivdaq):
-    config = write_site(tmp_path, modules={"m1": {"between_sweeps": "mpp"}})
+    config = write_site(
+        tmp_path, schedule={"sweep_every": "1 h"}, modules={"m1": {"between_sweeps": "mpp"}}
+    )
     with hardware(config) as rig:
         printed = json.loads(ivdaq("sweep", "--config", config, "--json").stdout)
         assert not rig.sinks["load1"].on
@@ -94,3 +97,24 @@ def test_a_daemon_that_refuses_its_store_still_switches_the_load_off(tmp_path, i
         switch_on(rig.instruments["load1"])
         assert "cannot open the store" in ivdaq("run", "--config", config, status=1).stderr
         assert not rig.sinks["load1"].on
+
+
+@pytest.mark.parametrize("slip", ["tilt = steep", "tilt = 400", "[modules.m1\nload = 1"])
+def test_safe_switches_the_load_off_despite_a_slip_in_the_config(tmp_path, ivdaq, slip):
+    config = write_site(tmp_path)
+    with hardware(config) as rig:
+        switch_on(rig.instruments["load1"])
+        config.write_text(config.read_text().replace("tilt = 40", slip))
+        assert ivdaq("safe", "--config", config, status=2).stdout == "load1 is off\n"
+        assert not rig.sinks["load1"].on
+
+
+def test_read_watches_raw_and_calibrated_values_until_ctrl_c(tmp_path):
+    doubled = {"wind": {"calibration": [{"from": "2020-01-01", "gain": 2.0}]}}
+    config = write_site(tmp_path, sensors=doubled)
+    with hardware(config) as rig, started("read", config, "--watch") as command:
+        until(lambda: re.search(r"wind +2.5 m/s +5.00 m/s", command.log.read_text()))
+        rig.instruments["refcell"].fixed[3] = 40
+        until(lambda: re.search(r"wind +4 m/s +8.00 m/s", command.log.read_text()))
+        stop(command, signal.SIGINT)
+    assert not rig.device_of("load1").heard

@@ -1,0 +1,42 @@
+"""`ivdaq service`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.cli.common import DEFAULT_CONFIG, ConfigOption, WrongUsage, read_config
+
+
+def service(
+    config: ConfigOption = DEFAULT_CONFIG,
+    folder: Annotated[
+        Path, typer.Option("--dir", metavar="DIR", help="Where to write the files.")
+    ] = Path("ivdaq-service"),
+    user: Annotated[str, typer.Option(metavar="NAME", help="The account to run as.")] = "ivdaq",
+) -> None:
+    """Write systemd units and a udev example for this installation and site."""
+    if not re.fullmatch(r"[A-Za-z_][\w.-]{0,31}", user, re.ASCII):
+        raise WrongUsage(f"--user {user!r} is not an account's name")
+    from daq.service import service_files
+
+    try:
+        files = service_files(read_config(config), user)
+    except ValueError as error:
+        raise WrongUsage(str(error)) from None
+    for name, text in files.items():
+        path = folder / name
+        if path.exists() and path.read_text() != text:
+            raise WrongUsage(f"{path} exists and differs: remove it, or use another --dir")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in files.items():
+        (folder / name).write_text(text)
+        print(f"Wrote {folder / name}")
+    print(
+        f"\nAs root, with an account {user} that may write the store's folder:\n"
+        f"  cp {shlex.quote(str(folder))}/*.service /etc/systemd/system/\n"
+        "  systemctl daemon-reload\n"
+        "  systemctl enable --now ivdaq"
+    )

@@ -1,0 +1,69 @@
+"""What a run takes over from the runs before it."""
+
+import sqlite3
+from dataclasses import dataclass, field
+
+from sqlite_utils import Database
+
+from config.settings import Settings
+from daq.clock import Clock
+from daq.clock_guard import ClockGuard
+from daq.fault_log import FaultLog
+from daq.recorder import Recorder
+from daq.store_keeper import StoreKeeper
+from storage.damage import is_damage, may_pass
+from storage.errors import StoreError
+from storage.latest import (
+    last_identities,
+    last_slots,
+    last_trusted_time,
+    latest_event,
+    raised_alarms,
+)
+
+_INSPECTION_WAIT_SECONDS = 2.0
+_DAY = 86_400.0
+
+
+@dataclass(frozen=True)
+class Memory:
+    trusted_time: float | None = None
+    slots: dict[str, float] = field(default_factory=dict)
+    """When each module's last slot began."""
+    identities: dict[str, str] = field(default_factory=dict)
+    alarms: dict[str, str] = field(default_factory=dict)
+    has_run: bool = False
+
+    def guard(self, clock: Clock) -> ClockGuard:
+        return ClockGuard(clock, self.trusted_time, recent=self.has_run)
+
+
+def open_store(
+    keeper: StoreKeeper, settings: Settings, clock: Clock, faults: FaultLog
+) -> tuple[Recorder, Memory]:
+    """Raises StoreError only for a store that waiting will not cure."""
+    memory = Memory()
+    keeper.inspect(wait=_INSPECTION_WAIT_SECONDS)
+    try:
+        memory = _recall(keeper.writer().db, settings)
+    except (StoreError, sqlite3.Error) as error:
+        if not (may_pass(error) or is_damage(error)):
+            keeper.close()
+            raise
+        keeper.failed(error)
+    recorder = Recorder(keeper, clock, faults)
+    recorder.put(settings)
+    return recorder, memory
+
+
+def _recall(db: Database, settings: Settings) -> Memory:
+    site = settings.site.name
+    trusted = last_trusted_time(db, site)
+    return Memory(
+        trusted,
+        # Slots stamped by a clock that ran years ahead are no place to count on from.
+        last_slots(db, site, until=trusted and trusted + _DAY),
+        last_identities(db, site, settings.instruments),
+        raised_alarms(db, site),
+        latest_event(db, site, "", "started") is not None,
+    )
