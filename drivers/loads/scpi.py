@@ -124,6 +124,9 @@ class ScpiLoad(Load):
             at = self.clock.monotonic()
             return Point(v, self._reading(self.commands.current), at)
 
+    def sweep_time(self, request: SweepRequest) -> float:
+        return self.commands.on_delay + super().sweep_time(request)
+
     def sweep(self, request: SweepRequest) -> Trace:
         trace = super().sweep(request)
         # At the end of a range, some loads clip the reading or the level without a word.

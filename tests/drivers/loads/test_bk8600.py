@@ -149,3 +149,11 @@ def test_an_overflow_is_refused_even_when_ratings_are_unknown(sink, serve, conne
     device.handlers["MEAS:CURR?"] = lambda _: "9.9E37"
     with pytest.raises(Refused, match="over the load's range"):
         sweep(connect("bk8600", serve(device)))
+
+
+def test_a_stale_one_is_not_taken_for_an_identity_that_ends_in_one(sink, serve, connect, sweep):
+    device = Bk8600(sink)
+    replies = iter(["B&K PRECISION, 8610, 6001, 1.32-1.41", "1"])
+    device.handlers["*IDN?"] = lambda _: next(replies)
+    with pytest.raises(InstrumentError, match=r"\*IDN\? was answered with '1'"):
+        sweep(connect("bk8600", serve(device)))

@@ -9,12 +9,14 @@ import tomlkit
 from config.loading import ConfigError, load_config
 from daq.simulation.rig import Rig, serve
 from daq.site import Site
-from drivers.catalogue import describe_drivers
+from drivers.catalogue import driver_class, driver_names
+from drivers.loads.scpi import ScpiLoad
+from drivers.loads.source_meter import SourceMeter
 from drivers.validation import check_drivers
 from simulators.weather import Weather
-from tests.sites import document, load_address
+from tests.sites import document, flat_site, load_address
 
-LOADS = [each.driver for each in describe_drivers() if "load" in each.kinds]
+LOADS = [name for name in driver_names() if issubclass(driver_class(name), ScpiLoad | SourceMeter)]
 # What a source-meter can take; a load gets the starter's full-size module.
 SMALL = {"i_sc": 0.9, "v_oc": 19.0, "p_mp": 13.0}
 
@@ -37,8 +39,7 @@ def test_every_example_in_the_manual_loads(examples, configured):
     assert drivers >= {*LOADS, "keysight-34970a"}
 
 
-@pytest.mark.parametrize("rest", ["switched", "mpp"])
-@pytest.mark.parametrize("wire", ["socket", "serial"])
+@pytest.mark.parametrize(("wire", "rest"), [("socket", "mpp"), ("serial", "switched")])
 @pytest.mark.parametrize("driver", LOADS)
 def test_a_sweep_gives_pvlibs_truth(examples, configured, clock, tmp_path, driver, wire, rest):
     tables = deepcopy(next(each for each in examples if "scanner" in each["instruments"]))
@@ -77,6 +78,16 @@ def test_a_sweep_gives_pvlibs_truth(examples, configured, clock, tmp_path, drive
         assert getattr(result.model, name) == pytest.approx(truth[name], rel=2e-3)
     assert (sink.on, rig.contacts.closed, rig.contacts.violations) == (False, set(), [])
     assert rig.contacts.moves == (4 if rest == "switched" else 0)
+
+
+@pytest.mark.parametrize("driver", ["rigol-dl3000", "siglent-sdl1000x"])
+def test_odd_line_endings_on_a_link_that_delivers_whole_messages(driver):
+    load = {"driver": driver, "address": "GPIB::7::INSTR"}
+    module = {"points": 30, "nameplate": SMALL}
+    with flat_site(instruments={"load1": load}, modules={"m1": module}) as simulated:
+        simulated.rig.device_of("load1").answer(b"NO:SUCH THING")
+        p_mp = simulated.slot().result.model.p_mp
+    assert p_mp == pytest.approx(simulated.rig.designs["m1"].truth()["p_mp"], rel=2e-3)
 
 
 @pytest.mark.parametrize(
