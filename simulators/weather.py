@@ -73,7 +73,7 @@ def sun_and_cloud(
     minutes = np.append(time[::12], time[-1] + 60)
     beam, diffuse = (
         np.interp(time, minutes, part)
-        for part in _clear_sky(latitude, longitude, tilt, azimuth, minutes)
+        for part in clear_sky(latitude, longitude, tilt, azimuth, minutes)
     )
     rng = np.random.default_rng(seed)
 
@@ -89,7 +89,7 @@ def sun_and_cloud(
     return Weather.measured(time, poa, air, np.abs(2.8 + 0.9 * wander(300) + 0.3 * wander(10)))
 
 
-def _clear_sky(
+def clear_sky(
     latitude: float, longitude: float, tilt: float, azimuth: float, time: Series
 ) -> tuple[Series, Series]:
     """Beam and diffuse irradiance in the plane, in W/m²."""

@@ -37,7 +37,7 @@ def export(
     return count
 
 
-def _safe(row: Row) -> list[Any]:
+def safe_row(row: Row) -> list[Any]:
     return [f"'{x}" if isinstance(x, str) and _FORMULA.match(x) else x for x in row]
 
 
@@ -65,7 +65,7 @@ def _of_modules(view: str) -> "Reader":
     def read(db: Database, site: str, chosen: Selection, own: Settings | None) -> Iterator[Row]:
         dates = chosen.condition("time", own)
         for _, module in chosen.modules_of(db, site):
-            yield from map(_safe, _pages(db, view, "module", [site, module], dates))
+            yield from map(safe_row, _pages(db, view, "module", [site, module], dates))
 
     return read
 
@@ -88,7 +88,7 @@ def _weather(db: Database, site: str, chosen: Selection, own: Settings | None) -
     sensors = db.execute("SELECT name FROM sensor WHERE site = ? ORDER BY id", [site]).fetchall()
     for (sensor,) in sensors:
         if sensor in used or not chosen.modules:
-            yield from map(_safe, _pages(db, "weather", "sensor", [site, sensor], dates))
+            yield from map(safe_row, _pages(db, "weather", "sensor", [site, sensor], dates))
 
 
 Reader = Callable[[Database, str, Selection, Settings | None], Iterator[Row]]

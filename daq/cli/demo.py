@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from daq.simulation.demo import Errors
 
 MAX_DAYS = 366
+MAX_YEARS = 25
 _MARK = "# The demo's site."
 
 
@@ -31,6 +32,12 @@ def demo(
     days: Annotated[
         int | None,
         typer.Option(min=1, max=MAX_DAYS, metavar="N", help="Days to run: 1, or all of --curves."),
+    ] = None,
+    years: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=MAX_YEARS, metavar="N", help="Instead, build years of ageing modules."
+        ),
     ] = None,
     folder: Annotated[
         Path, typer.Option("--dir", metavar="DIR", help="Where to leave site.db and site.toml.")
@@ -43,6 +50,11 @@ def demo(
     ] = None,
 ) -> None:
     """Run a simulated site flat out, through the real drivers, cycle and store."""
+    if years:
+        if days or weather or curves:
+            raise WrongUsage("--years makes its own record: leave out --days, --weather, --curves")
+        _age(folder, years)
+        return
     if weather and curves:
         raise WrongUsage("give --weather or --curves, not both: curves bring their own weather")
     from daq.simulation import scenes
@@ -68,6 +80,28 @@ def demo(
         errors = run_demo(config, scene, lambda at: bar.update(task, completed=at - scene.start))
     _summarise(config, errors, measured=bool(curves))
     _suggest(folder)
+
+
+def _age(folder: Path, years: int) -> None:
+    from daq.simulation import ageing
+
+    _clear(folder)
+    config = ageing.write_config(folder / "site.toml")
+    with progress() as bar:
+        task = bar.add_task("Ageing", total=1)
+        ageing.build_record(config, years, lambda done: bar.update(task, completed=done))
+    truth = table("Module", "Ages by", "True Pmp, %/year", numeric=range(2, 3))
+    for module, rate in ageing.true_rates(config.settings, years).items():
+        truth.add_row(module, ageing.FATES[module].name, f"{rate:+.3f}")
+    console().print("", truth, f"\nThe sensor `spare` drifts by {ageing.SPARE_DRIFT} %/year.")
+    store = shlex.quote(str(folder / "site.db"))
+    steps = {
+        f"analyze degradation --db {store}": "how fast each module loses, and why",
+        f"analyze degradation --db {store} --method all": "every method, side by side",
+        f"analyze lifetime --db {store} --price 0.30": "years to 80 %, and what the loss costs",
+        f"analyze sensors --db {store}": "also: coefficients, performance, linearity",
+    }
+    _print_steps(folder, steps)
 
 
 def _clear(folder: Path) -> None:
@@ -133,10 +167,6 @@ def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:
 
 
 def _suggest(folder: Path) -> None:
-    import shutil
-
-    # After `make demo`, the command is not on the PATH.
-    ivdaq = "ivdaq" if shutil.which("ivdaq") else shlex.quote(sys.argv[0])
     config, store = (shlex.quote(str(folder / name)) for name in ("site.toml", "site.db"))
     steps = {
         f"status --config {config}": "the latest of everything",
@@ -145,6 +175,14 @@ def _suggest(folder: Path) -> None:
         f"sweep --config {config}": "take a curve from them; `run` keeps to the schedule",
         "init": "start a config for your own site",
     }
+    _print_steps(folder, steps)
+
+
+def _print_steps(folder: Path, steps: dict[str, str]) -> None:
+    import shutil
+
+    # After `make demo`, the command is not on the PATH.
+    ivdaq = "ivdaq" if shutil.which("ivdaq") else shlex.quote(sys.argv[0])
     print(f"\nThe store is {folder / 'site.db'}. Try next:")
     for step, purpose in steps.items():
         print(f"  # {purpose}\n  {ivdaq} {step}")

@@ -42,7 +42,7 @@ def export(
     path, loaded = locate_store(db, config)
     with closing(open_for_reading(path)) as store:
         inputs = [path, *([loaded.path] if loaded else [])]
-        with _standard_output() if output is None else written_whole(output, inputs) as out:
+        with standard_output() if output is None else written_whole(output, inputs) as out:
             rows = csv.export(store, what.value, out, chosen, loaded.settings if loaded else None)
     if not rows:
         warn(f"the store has no {what.value} that match")
@@ -51,7 +51,7 @@ def export(
 
 
 @contextmanager
-def _standard_output() -> Iterator[TextIO]:
+def standard_output() -> Iterator[TextIO]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     yield sys.stdout

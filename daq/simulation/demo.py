@@ -29,16 +29,16 @@ Errors = Mapping[str, Mapping[str, list[float]]]
 """By module and parameter, each sweep's error in %."""
 
 
-def _template() -> str:
+def template() -> str:
     return files("daq.simulation").joinpath("demo.toml").read_text(encoding="utf-8")
 
 
 def demo_settings() -> Settings:
-    return Settings.model_validate(tomllib.loads(_template()))
+    return Settings.model_validate(tomllib.loads(template()))
 
 
 def write_config(path: Path, scene: Scene) -> Config:
-    document = tomlkit.parse(_template())
+    document = tomlkit.parse(template())
     if scene.curves:
         # One module of unknown make, swept however dim its curve is.
         for section, key in (("modules", "m2"), ("modules", "m3")):

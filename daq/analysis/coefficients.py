@@ -1,0 +1,118 @@
+"""α, β and γ from the field, and those that the other analyses correct with."""
+
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+from daq.analysis.record import Record
+from processing.trends.coefficients import FieldCoefficient, field_coefficient
+from processing.trends.correction import COEFFICIENT_OF, rebased
+from processing.trends.filters import Screen
+from processing.trends.types import Unanswerable
+
+# A field value serves for correction only within these limits and this margin, in %/K.
+_PLAUSIBLE = {"alpha": (-0.15, 0.25), "beta": (-0.7, 0.0), "gamma": (-0.9, 0.05)}
+_WIDEST_MARGIN = 0.1
+# A wider band of irradiance is tried while the margin is over this.
+_GOOD_MARGIN = 0.03
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """In %/K of the value at 25 °C, as on a data sheet."""
+
+    site: str
+    module: str
+    coefficient: str
+    parameter: str
+    data_sheet: float | None
+    value: float | None = None
+    uncertainty: float | None = None
+    """One standard error."""
+    ci_low: float | None = None
+    ci_high: float | None = None
+    value_45: float | None = None
+    """Relative to the value at 45 °C, as the NREL study gives it."""
+    plain: float | None = None
+    """From that study's single line."""
+    n: int = 0
+    removed: dict[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def coefficients(record: Record) -> list[Coefficient]:
+    return [_coefficient(record, parameter) for parameter in COEFFICIENT_OF]
+
+
+def in_force(record: Record, name: str) -> tuple[float | None, str | None]:
+    """The coefficient to correct with, if there is one; and a warning where one is due."""
+    if not record.has("temp_module"):
+        return None, "not corrected for temperature: the record has no temp_module or temp_air"
+    if (given := getattr(record.system, name)) is not None:
+        return given, None
+    parameter = next(key for key, own in COEFFICIENT_OF.items() if own == name)
+    found = _coefficient(record, parameter)
+    low, high = _PLAUSIBLE[name]
+    if found.value is not None and found.ci_high is not None:
+        if low <= found.value <= high and found.ci_high - found.value <= _WIDEST_MARGIN:
+            return found.value, None
+    return None, f"not corrected for temperature: the record does not fix {name}; give --{name}"
+
+
+def _coefficient(record: Record, parameter: str) -> Coefficient:
+    name = COEFFICIENT_OF[parameter]
+    if name not in record.cache:
+        blank = Coefficient(
+            record.site, record.module, name, parameter, getattr(record.system, name)
+        )
+        record.cache[name] = _measured(record, blank)
+    return cast(Coefficient, record.cache[name])
+
+
+def _measured(record: Record, blank: Coefficient) -> Coefficient:
+    filters, parameter = record.filters, blank.parameter
+    bands = [filters.coefficients_poa, filters.weekly_poa, (filters.annual_min_poa, filters.poa[1])]
+    tried: list[tuple[FieldCoefficient, Screen, tuple[float, float]]] = []
+    reason = ""
+    for band in bands:
+        screen = record.screen()
+        try:
+            record.require(parameter, "poa_global", "temp_module", dated=False)
+            _select(record, screen, parameter, band)
+            tried.append((field_coefficient(screen.samples, parameter), screen, band))
+        except Unanswerable as error:
+            reason = str(error)
+        if tried and tried[-1][0].margin <= _GOOD_MARGIN:
+            break
+    if not tried:
+        return replace(blank, removed=screen.removed, warnings=(reason,))
+    found, screen, band = min(tried, key=lambda each: each[0].margin)
+    warnings = list(record.warnings)
+    if band != bands[0]:
+        warnings.append(
+            f"samples from {bands[0][0]:g} to {bands[0][1]:g} W/m² do not fix {blank.coefficient}, "
+            f"so those from {band[0]:g} to {band[1]:g} are used"
+        )
+    if not record.has("temp_air"):
+        warnings.append("with no temp_air, the filters against snow are not applied")
+    return replace(
+        blank,
+        value=found.value,
+        uncertainty=found.uncertainty,
+        ci_low=found.value - found.margin,
+        ci_high=found.value + found.margin,
+        value_45=rebased(found.value, 25, 45),
+        plain=found.plain,
+        n=found.n,
+        removed={**screen.removed, "outlier": len(screen.samples) - found.n},
+        warnings=tuple(warnings),
+    )
+
+
+def _select(record: Record, screen: Screen, parameter: str, band: tuple[float, float]) -> None:
+    record.screen_light(screen, parameter, "temp_module")
+    screen.within("coefficients_poa", "poa_global", *band)
+    record.screen_clipping(screen)
+    air = screen.samples["temp_air"]
+    screen.keep("coefficients_min_air", ~(air <= record.filters.coefficients_min_air))
+    rise = screen.samples["temp_module"] - screen.samples["temp_air"]
+    screen.keep("coefficients_min_rise", ~(rise <= record.filters.coefficients_min_rise))

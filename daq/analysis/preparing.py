@@ -1,0 +1,173 @@
+"""From a module's stored tables to a record: choose the source, join the weather, screen."""
+
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from daq.analysis.record import Candidate, Record, System
+from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
+from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
+from storage.history import LOGGED, SWEEP_COLUMNS, History
+from storage.weather_join import LONGEST_GAP
+
+# Satellite weather comes by the hour.
+_SKY_GAP = 3600.0
+_TEMPERATURES = ("temp_module", "temp_air")
+_OUTPUTS = ["p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp"]
+
+
+def prepare(history: History, system: System, filters: Filters) -> Record:
+    """No I/O, and nothing of the host: the same tables give the same record anywhere."""
+    source, rows = _source(history)
+    rows = _with_weather(rows, history)
+    screen = Screen(rows)
+    dated = times_of(rows).notna()
+    screen.keep("undated", dated | (not dated.any()))
+    light = screen.samples["poa_global"].dropna()
+    # A sweep of nothing is flagged as well; it counts as the outage that it is.
+    output = _output(screen.samples)
+    screen.keep("no_output", producing(output, screen.samples["poa_global"]))
+    screen.keep("unusable", screen.samples["usable"] != 0)
+    samples = screen.samples.copy()
+    for name in _TEMPERATURES:
+        samples[name] = without_filler(samples[name])
+    # Nothing electrical is zero or below in a module that works.
+    positive = [*_OUTPUTS, "poa_global", "resistance_series", "resistance_shunt"]
+    samples[positive] = samples[positive].where(samples[positive] > 0)
+
+    candidates: list[Candidate] = []
+    warnings: list[str] = []
+    if dated.any() and len(samples):
+        samples = _with_models(samples, system, candidates, warnings)
+    if any(each.quantity == "poa_global" for each in candidates):
+        light = samples["poa_global"].dropna()
+    # Only a converter clips, and what has a fill factor was swept.
+    swept = samples["ff"].notna().any()
+    samples["clipped"] = False if swept else clipped(samples["p_mp"], samples["poa_global"])
+
+    logs = [log[log > 0] for log in history.power.values()]
+    power = _longest([*logs, samples["p_mp"][times_of(samples).notna()].dropna()])
+    offset = _offset(system, power if len(power) else _output(samples[times_of(samples).notna()]))
+    return Record(
+        history.site,
+        history.module,
+        system,
+        filters,
+        offset,
+        source,
+        samples.set_axis(samples.index + offset),
+        screen.removed,
+        power.set_axis(power.index + offset),
+        light.set_axis(light.index + offset)[light.to_numpy() > 0],
+        tuple(candidates),
+        tuple(warnings),
+    )
+
+
+def _output(rows: pd.DataFrame) -> pd.Series:
+    """Power or, in a record with none, the first parameter that it has."""
+    return rows[next((name for name in _OUTPUTS if rows[name].notna().any()), "p_mp")]
+
+
+def _longest(options: list[pd.Series]) -> pd.Series:
+    """The first that is nearly as long as any."""
+    longest = max(length(each) for each in options)
+    return next(each for each in options if length(each) >= 0.8 * longest)
+
+
+def _source(history: History) -> tuple[str, pd.DataFrame]:
+    """Sweeps say more than power does, so they serve unless a power log is much longer."""
+    sweeps = history.sweeps
+    swept = _output(sweeps[times_of(sweeps).notna()]).dropna()
+    logs = [log[log > 0].rename(side) for side, log in history.power.items()]
+    if not logs or (len(swept) and has_two_years(swept)):
+        return "sweeps", sweeps
+    name = str(_longest([swept.rename("sweeps"), *logs]).name)
+    if name == "sweeps" and len(sweeps):
+        return name, sweeps
+    side = name if name in history.power else next(iter(history.power))
+    return side, history.power[side].to_frame("p_mp").reindex(columns=list(SWEEP_COLUMNS))
+
+
+def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
+    """Fill the columns that are empty from the logs."""
+    rows = rows.reindex(columns=list(dict.fromkeys((*SWEEP_COLUMNS, *LOGGED))))
+    for quantity, logs in history.weather.items():
+        if rows[quantity].notna().any():
+            continue
+        gap = pd.Timedelta(seconds=LONGEST_GAP.get(quantity, _SKY_GAP))
+        values = np.full(len(rows), np.nan)
+        for log in logs:
+            # Zeros must give what absent rows give.
+            if quantity in _TEMPERATURES:
+                log = without_filler(log).dropna()
+            elif quantity in ("poa_global", "ghi"):
+                log = log[log > 0]
+            values = np.where(np.isnan(values), interpolated(log, times_of(rows), gap), values)
+        rows[quantity] = values
+    return rows
+
+
+def _offset(system: System, output: pd.Series) -> pd.Timedelta:
+    """To standard time, so that no hour repeats; with no zone, to where noon is at 12."""
+    if system.timezone:
+        moment = datetime(2025, 1, 1, tzinfo=ZoneInfo(system.timezone))
+        return pd.Timedelta((moment.utcoffset() or timedelta()) - (moment.dst() or timedelta()))
+    if system.longitude is not None:
+        return pd.Timedelta(hours=round(system.longitude / 15))
+    return solar_offset(output.dropna())
+
+
+def _is_lacking(samples: pd.DataFrame, quantity: str) -> bool:
+    """Whether a sensor covers too little of the record to analyse it by."""
+    measured = samples[quantity].dropna()
+    return len(measured) < len(samples) / 3 or has_two_years(measured) < has_two_years(samples)
+
+
+def _with_models(
+    samples: pd.DataFrame, system: System, candidates: list[Candidate], warnings: list[str]
+) -> pd.DataFrame:
+    """A model stands in for the whole record or for none of it: a change-over would be a step."""
+    can_place = system.latitude is not None and system.longitude is not None
+    if _is_lacking(samples, "poa_global") and can_place and not _is_lacking(samples, "ghi"):
+        samples = _with_irradiance(samples, system, candidates, warnings)
+    if not _is_lacking(samples, "temp_module") or samples["poa_global"].isna().all():
+        return samples
+    if not _is_lacking(samples, "temp_air"):
+        from processing.trends import modelled
+
+        ranking, unit = modelled.rank_temperature(samples)
+        candidates += [Candidate("temp_module", *each, unit) for each in ranking]
+        warnings.append(f"temp_module is modelled from temp_air ({ranking[0][0]})")
+        return samples.assign(temp_module=modelled.module_temperature(samples, ranking[0][0]))
+    if samples["temp_module"].notna().any() and not has_two_years(samples["temp_module"].dropna()):
+        warnings.append("temp_module covers too little of the record, and is not used")
+        return samples.assign(temp_module=np.nan)
+    return samples
+
+
+def _with_irradiance(
+    samples: pd.DataFrame, system: System, candidates: list[Candidate], warnings: list[str]
+) -> pd.DataFrame:
+    # pvlib takes a second to import, which a record with its own sensors is spared.
+    from processing.trends import modelled
+
+    latitude, longitude = system.latitude or 0.0, system.longitude or 0.0
+    sky = modelled.with_sun(samples.tz_localize("UTC"), latitude, longitude)
+    if system.tilt is not None and system.azimuth is not None:
+        plane, how = (system.tilt, system.azimuth), "given"
+    elif fitted := modelled.fit_orientation(sky, latitude, system.tilt, system.azimuth):
+        plane, how = fitted, "fitted; give --tilt and --azimuth if they are known"
+    else:
+        warnings.append("poa_global cannot be modelled from ghi without --tilt and --azimuth")
+        return samples
+    ranking = modelled.rank_irradiance(sky, *plane)
+    candidates += [Candidate("poa_global", *each, "%") for each in ranking]
+    warnings.append(
+        f"poa_global is modelled from ghi ({ranking[0][0]}) at a tilt of {plane[0]:.0f}° and an "
+        f"azimuth of {plane[1]:.0f}° ({how})"
+    )
+    poa = pd.Series(modelled.plane_irradiance(sky, *plane, ranking[0][0]), samples.index)
+    return samples.assign(poa_global=poa.where(poa > 0).to_numpy())

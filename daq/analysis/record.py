@@ -1,0 +1,123 @@
+"""One module's record, screened and ready for any analysis."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import pandas as pd
+
+from processing.trends.filters import Filters, Screen
+from processing.trends.timeline import times_of
+from processing.trends.types import PARAMETERS, RESISTANCES, Unanswerable
+
+_CURES = {
+    "poa_global": "import it, or import ghi and give --latitude and --longitude",
+    "temp_module": "import it, or temp_air to model it from",
+}
+
+
+@dataclass(frozen=True)
+class System:
+    """What is known beside the data: degrees, the data sheet at STC, and coefficients in %/K."""
+
+    timezone: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
+    p_mp: float | None = None
+    i_sc: float | None = None
+    alpha: float | None = None
+    beta: float | None = None
+    gamma: float | None = None
+
+
+class Candidate(NamedTuple):
+    """A model of a quantity that no sensor gave, with its RMS error if anything could judge it."""
+
+    quantity: str
+    model: str
+    error: float | None
+    unit: str
+
+
+class Point(NamedTuple):
+    day: date
+    value: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """Tables are indexed by the site's standard time, which is UTC plus `offset`."""
+
+    site: str
+    module: str
+    system: System
+    filters: Filters
+    offset: pd.Timedelta
+    source: str
+    """Where `samples` come from: `sweeps`, or the `dc` or `ac` power log, as `p_mp`."""
+    samples: pd.DataFrame
+    """Usable, producing and, unless none is, dated. `clipped` marks an inverter's limit."""
+    removed: dict[str, int]
+    power: pd.Series
+    """The fullest record of power, whatever the weather's state."""
+    light: pd.Series
+    """Irradiance in the plane at every sample, usable or not."""
+    candidates: tuple[Candidate, ...] = ()
+    """Best first for each quantity; the best stands in `samples`."""
+    warnings: tuple[str, ...] = ()
+    cache: dict[str, object] = field(default_factory=dict, compare=False, repr=False)
+    """What several analyses need and only one has to find."""
+
+    def has(self, column: str) -> bool:
+        return bool(self.samples[column].notna().any())
+
+    def is_modelled(self, quantity: str) -> bool:
+        return any(each.quantity == quantity for each in self.candidates)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Power, and the other parameters that the record holds."""
+        return tuple(x for x in (*PARAMETERS, *RESISTANCES) if x == "p_mp" or self.has(x))
+
+    @property
+    def start(self) -> pd.Timestamp:
+        return times_of(self.samples)[0].normalize()
+
+    def screen(self) -> Screen:
+        return Screen(self.samples, self.removed)
+
+    def require(self, *columns: str, dated: bool = True) -> None:
+        """Raises Unanswerable, naming all that is lacking."""
+        if self.samples.empty:
+            why = ", ".join(f"{count:,} {name}" for name, count in self.removed.items() if count)
+            raise Unanswerable(f"no usable sweep or power is stored{f' ({why})' if why else ''}")
+        if dated and times_of(self.samples).hasnans:
+            raise Unanswerable("the sweeps are undated: import them with their times")
+        lacking = [
+            f"{name} ({_CURES[name]})" if name in _CURES else name
+            for name in columns
+            if not self.has(name)
+        ]
+        if lacking:
+            raise Unanswerable(f"it needs {' and '.join(lacking)}")
+
+    def screen_light(self, screen: Screen, *columns: str) -> None:
+        """Keep what has these columns, and irradiance that is plausible and held still."""
+        screen.having("poa_global", *columns)
+        screen.within("poa", "poa_global", *self.filters.poa)
+        drift = (screen.samples["poa_after"] - screen.samples["poa_before"]).abs().round(6)
+        screen.keep("max_drift", ~(drift >= self.filters.max_drift))
+
+    def screen_clipping(self, screen: Screen) -> None:
+        """Keep light too dim to clip. A cut by power would keep the weak samples and lose the rest."""
+        limited = self.samples.loc[self.samples["clipped"], "poa_global"]
+        if len(limited):
+            screen.keep("clipping", screen.samples["poa_global"] < limited.quantile(0.01))
+            if screen.samples.empty:
+                raise Unanswerable("the inverter clips in all the light that this method takes")
+
+
+def points_of(series: pd.Series) -> tuple[Point, ...]:
+    return tuple(map(Point, times_of(series).date, series.tolist()))

@@ -1,0 +1,126 @@
+"""Drift of a site's irradiance sensors, against each other and against the modules' current."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import pandas as pd
+from sqlite_utils import Database
+
+from config.settings import Settings
+from daq.analysis.loading import Request, records
+from daq.analysis.record import Record
+from daq.analysis.series import Sifting
+from processing.trends.drift import common_response, ratio, verdict
+from processing.trends.seasons import seasonal_line
+from processing.trends.timeline import YEAR, by_week, length, require_two_years, times_of
+from processing.trends.types import Unanswerable
+from storage.history import load_log, sensor_quantities
+
+_IRRADIANCES = ("poa_global", "irradiance")
+# What imported sweeps were measured with, where no log names it.
+_IN_SWEEPS = "poa_global of the sweeps"
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The change of a sensor's reading over a reference's, in %/year, with its 95 % interval."""
+
+    site: str
+    sensor: str
+    against: str | None
+    """Another sensor, or None for the modules' common Isc."""
+    rate: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    years: float = 0.0
+    n: int = 0
+    """Weeks compared."""
+    verdict: str | None = None
+    """On the sensor, from all its comparisons: a key of `processing.trends.drift.VERDICTS`."""
+    warnings: tuple[str, ...] = ()
+
+
+def sensor_drift(db: Database, request: Request | None = None) -> list[Drift]:
+    request = request or Request()
+    return [drift for site in request.sites(db) for drift in _of_site(db, request, site)]
+
+
+def _of_site(db: Database, request: Request, site: str) -> Iterator[Drift]:
+    settings = request.settings_of(db, site)
+    filters = request.filters_of(settings)
+    dates = request.selection.condition("time", request.clock_of(settings))
+    bright = f"{dates} AND value >= {filters.annual_min_poa}"
+    logs = {
+        name: load_log(db, site, name, bright)
+        for name, quantity in sensor_quantities(db, site).items()
+        if quantity in _IRRADIANCES or (quantity is None and _reads_light(settings, name))
+    }
+    responses: dict[str, list[pd.Series]] = {name: [] for name in logs}
+    for record in records(db, replace(request, site=site)):
+        configured = settings.modules.get(record.module) if settings else None
+        own = configured.poa if configured else _IN_SWEEPS
+        for name, response in _responses(record, own, logs).items():
+            responses.setdefault(name, []).append(response)
+    for name, found in responses.items():
+        rows = [
+            _drift(Drift(site, name, other), ratio(logs[name], logs[other], filters.outlier_sigmas))
+            for one, other in permutations(logs, 2)
+            if one == name
+        ]
+        rows.append(_drift(Drift(site, name, None), common_response(found)))
+        intervals = {
+            row.against: (row.ci_low, row.ci_high)
+            for row in rows
+            if row.ci_low is not None and row.ci_high is not None
+        }
+        modules = intervals.pop(None, None)
+        judged = verdict(list(intervals.values()), modules)
+        yield from (replace(row, verdict=judged) for row in rows)
+
+
+def _reads_light(settings: Settings | None, name: str) -> bool:
+    """A spare sensor serves no module, so only its channel says what it measures."""
+    sensor = settings.sensors.get(name) if settings else None
+    return sensor is not None and "irradiance" in sensor.channel
+
+
+def _responses(record: Record, own: str, logs: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """By sensor, its reading over this module's temperature-corrected Isc, indexed by UTC."""
+    if record.is_modelled("poa_global"):
+        return {}
+    sifting = Sifting(record, "i_sc")
+    try:
+        sifting.select("annual_min_poa", record.filters.annual_min_poa)
+        current = sifting.values() * sifting.poa.to_numpy() / 1000
+    except Unanswerable:
+        return {}
+    current.index -= record.offset
+    found = {name: ratio(log, current, record.filters.outlier_sigmas) for name, log in logs.items()}
+    light = sifting.poa.set_axis(current.index)
+    # Imported sweeps may have taken their irradiance from one of the logs.
+    is_logged = any(
+        len(same := ratio(log, light, 5)) > len(light) / 2 and (same - 1).abs().median() < 1e-4
+        for log in logs.values()
+    )
+    return found if own == _IN_SWEEPS and is_logged else found | {own: light / current.to_numpy()}
+
+
+def _drift(blank: Drift, ratios: pd.Series) -> Drift:
+    try:
+        if ratios.empty:
+            lacking = "usable sweeps with i_sc" if blank.against is None else "readings of both"
+            raise Unanswerable(f"it needs {lacking} in bright light")
+        require_two_years(ratios)
+        weeks = by_week(ratios, "median")
+        trend = seasonal_line(weeks, times_of(ratios)[0])
+    except Unanswerable as error:
+        return replace(blank, years=length(ratios) / YEAR, warnings=(str(error),))
+    return replace(
+        blank,
+        rate=trend.rate,
+        ci_low=trend.rate - trend.margin,
+        ci_high=trend.rate + trend.margin,
+        years=length(ratios) / YEAR,
+        n=len(weeks),
+    )

@@ -1,0 +1,162 @@
+"""The constants of a lifetime model from a record, and draws of others that fit it nearly as well."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import least_squares
+from scipy.special import softmax
+
+from processing.trends.lifetime_models import DAYS_A_YEAR
+from processing.trends.noise import redundancy
+from processing.trends.types import Array, Unanswerable
+
+DRAWS = 2000
+_FEWEST = 12
+_LEAST_WANDER = 1e-5  # of the power, in a year
+
+
+class Fit(NamedTuple):
+    constants: dict[str, float]
+    draws: dict[str, Array]
+    """Columns of DRAWS values."""
+    initial: float
+    """The power at t = 0, in the unit of the values."""
+
+
+def fit_model(model: str, years: Array, values: Array, seed: int = 0) -> Fit:
+    """Fit monthly power. Only the seasonal model expects the seasons to be in it still."""
+    if len(values) < _FEWEST:
+        raise Unanswerable(f"only {len(values)} months have data; a fit takes {_FEWEST}")
+    rng, scale = np.random.default_rng(seed), float(values[:12].mean())
+    if model in ("wiener", "gamma"):
+        rows, levels = _wiener(years, values / scale, rng)
+        rows = _as_gamma(rows) if model == "gamma" else rows
+    else:
+        fitter = {"jpl": _jpl, "seasonal": _seasonal, "weibull": _weibull}[model]
+        rows, levels = fitter(years, values / scale, rng)
+    # Row 0 is the best fit, and the rest are the draws.
+    best = {name: float(column[0]) for name, column in rows.items()}
+    if not (levels[0] > 0 and np.isfinite(list(best.values())).all()):
+        raise Unanswerable("the model does not fit the record")
+    return Fit(best, {name: column[1:, None] for name, column in rows.items()}, scale * levels[0])
+
+
+_Rows = tuple[dict[str, Array], Array]
+
+
+def _wiener(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+    """Brownian motion with drift, seen through noise that is no part of the module's ageing."""
+    columns = np.column_stack([np.ones_like(years), -years, values])
+    spare, found = len(years) - 2, []
+    for ratio in np.geomspace(1e-2, 1e4, 40):
+        root = np.linalg.cholesky(ratio * np.minimum.outer(years, years) + np.eye(len(years)))
+        factor = np.linalg.qr(solve_triangular(root, columns, lower=True), mode="r")
+        level, drift = np.linalg.solve(factor[:2, :2], factor[:2, 2])
+        pivots = np.abs(np.diag(factor)).clip(1e-12)
+        likelihood = -np.log([*np.diag(root), *pivots[:2]]).sum() - spare * np.log(pivots[2])
+        noise = pivots[2] / np.sqrt(spare)
+        found.append((likelihood, level, drift, noise / pivots[1], noise * np.sqrt(ratio)))
+    table = np.array(found)
+    picks = np.append(table[:, 0].argmax(), rng.choice(len(table), DRAWS, p=softmax(table[:, 0])))
+    _, level, drift, error, sigma = table[picks].T
+    drift = drift + error * np.append(0, rng.standard_t(spare, DRAWS))
+    return {"lambda": drift / level, "sigma": sigma / level}, level
+
+
+def _as_gamma(wiener: dict[str, Array]) -> dict[str, Array]:
+    """By its moments: measured increments are often negative, which a gamma likelihood forbids."""
+    if wiener["lambda"][0] <= 0:
+        raise Unanswerable("the record shows no loss, and a gamma process can only lose")
+    mean, variance = wiener["lambda"].clip(1e-9), wiener["sigma"].clip(_LEAST_WANDER) ** 2
+    return {"shape": mean**2 / variance, "scale": variance / mean}
+
+
+def _jpl(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+    def power(a: Array, level: Array, loss: Array) -> Array:
+        return np.asarray(level * np.exp(-loss * (years / years[-1]) ** a))
+
+    a, level, loss = _explore(power, values, [np.geomspace(0.2, 3, 120)], [1, 0], rng)
+    return {"a": a, "b": loss / years[-1] ** a}, level
+
+
+def _seasonal(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+    days, turn = years * DAYS_A_YEAR, 2 * np.pi * years
+
+    def power(c4: Array, level: Array, loss: Array, cosine: Array, sine: Array) -> Array:
+        course = np.log1p(days / c4) / np.log1p(days[-1] / c4)
+        return np.asarray(level - loss * course - cosine * np.cos(turn) + sine * np.sin(turn))
+
+    grid = [np.geomspace(10, 1e5, 120)]
+    c4, level, loss, cosine, sine = _explore(power, values, grid, [1, 0, 0, 0], rng)
+    c3 = loss / np.log1p(days[-1] / c4) / level
+    c2 = np.arctan2(sine, cosine) / (2 * np.pi) % 1 * DAYS_A_YEAR
+    c1 = np.hypot(cosine, sine) / level
+    return {"c0": 1 + c3 * np.log(c4), "c1": c1, "c2": c2, "c3": c3, "c4": c4}, level
+
+
+def _weibull(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+    def power(rate: Array, beta: Array, level: Array, rho: Array, wear: Array) -> Array:
+        late = np.exp(-wear * (years / years[-1]) ** beta)
+        return np.asarray(level * (rho * np.exp(-rate * years) + (1 - rho) * late))
+
+    # The early loss is over within a few years, or it could not be told from wear.
+    grid = [np.geomspace(0.5, 8, 20), np.geomspace(0.5, 3, 30)]
+    rate, beta, level, rho, wear = _explore(power, values, grid, [1, 0, 0], rng, positive=True)
+    if max(rho[0], wear[0]) < 1e-6:
+        raise Unanswerable("the record shows no loss, and this model can only lose")
+    eta = years[-1] / wear.clip(1e-9) ** (1 / beta)
+    return {"rho": rho.clip(0, 1), "lambda": rate, "beta": beta, "eta": eta}, level
+
+
+def _explore(
+    power: Callable[..., Array],
+    values: Array,
+    grid: list[Array],
+    start: list[float],
+    rng: np.random.Generator,
+    *,
+    positive: bool = False,
+) -> Array:
+    """One row for each of `power`'s arguments: the best fit, then the draws.
+
+    A few years barely fix a curve's shape, so an error matrix at the best fit would be far too
+    hopeful. The shapes on `grid` are all fitted, in the constants that act almost linearly, and
+    drawn by their likelihood.
+    """
+    shapes = np.array(list(product(*grid)))
+    sizes = np.tile(np.array(start, dtype=float), (len(shapes), 1))
+
+    def curves(shape: Array, size: Array) -> Array:
+        return power(*np.hstack([shape, size]).T[:, :, None])
+
+    for _ in range(6):
+        now = curves(shapes, sizes)
+        nudged = [curves(shapes, sizes + 1e-6 * unit) for unit in np.eye(len(start))]
+        solver = np.linalg.pinv((np.stack(nudged, axis=2) - now[:, :, None]) / 1e-6)
+        sizes += (solver @ (values - now)[:, :, None])[:, :, 0].clip(-0.5, 0.5)
+    lowest = 0.0 if positive else -np.inf
+    misfit = np.sum((curves(shapes, sizes.clip(lowest)) - values) ** 2, axis=1)
+    nearest = int(misfit.argmin())
+    best = least_squares(
+        lambda x: power(*x) - values,
+        np.append(shapes[nearest], sizes[nearest].clip(lowest)),
+        bounds=(
+            [*shapes.min(axis=0), *[lowest] * len(start)],
+            [*shapes.max(axis=0), *[np.inf] * len(start)],
+        ),
+        x_scale="jac",
+        max_nfev=100,
+    )
+    spare = max((len(values) - len(best.x)) / redundancy(best.fun), 3)
+    free_misfit = np.sum((curves(shapes, sizes) - values) ** 2, axis=1).clip(1e-24)
+    picks = rng.choice(len(shapes), 5 * DRAWS, p=softmax(-spare / 2 * np.log(free_misfit)))
+    spread = np.linalg.cholesky(solver @ solver.mT + 1e-12 * np.eye(len(start)))
+    noise = np.sqrt(free_misfit[picks] / rng.chisquare(spare, len(picks)))
+    errors = (spread[picks] @ rng.normal(size=(len(picks), len(start), 1)))[:, :, 0]
+    drawn = sizes[picks] + noise[:, None] * errors
+    # Draws within the bounds come first; the others serve, clipped, only if those are too few.
+    order = np.argsort((drawn < lowest).any(axis=1), kind="stable")[:DRAWS]
+    return np.vstack([best.x, np.hstack([shapes[picks[order]], drawn[order].clip(lowest)])]).T

@@ -1,0 +1,100 @@
+"""Uncertainty when errors are not independent, as those of outdoor measurements never are."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve_banded, cholesky_banded, orth, solveh_banded
+from scipy.optimize import brentq
+from scipy.special import softmax, stdtr, stdtrit
+
+from processing.trends.types import Array, Unanswerable
+
+# How long a disturbance such as dirt or a spell of weather may last, in years, and how much of
+# the variance may be of that kind.
+_MEMORIES = np.geomspace(4, 180, 7) / 365.25
+_SHARES = (0.1, 0.3, 0.6, 0.85, 0.99)
+_FEWEST_SPARE = 3
+
+
+def margin(years: Array, values: Array, design: Array, weights: Array) -> float:
+    """The half-width of the 95 % interval of the estimate `weights @ values`.
+
+    What the columns of `design` leave unexplained is taken as white noise plus noise whose
+    correlation decays exponentially with the time between points, so gaps need no filling. A few
+    years say little about that decay: in place of one fitted value, every candidate counts by its
+    restricted likelihood, and the interval is that of the resulting mixture of t distributions.
+    """
+    basis = orth(design)
+    spare = len(values) - basis.shape[1]
+    if spare < _FEWEST_SPARE:
+        raise Unanswerable(f"{len(values)} points are too few for a trend and its uncertainty")
+    residuals = values - basis @ (basis.T @ values)
+    size = float(np.linalg.norm(residuals))
+    if size <= 1e-12 * np.linalg.norm(values):
+        return 0.0
+    columns = np.column_stack([basis, residuals / size])
+    gaps = np.diff(years).clip(1e-5)
+    likelihoods, variances = np.array(
+        [_candidate(gaps, columns, weights, *each) for each in product(_MEMORIES, _SHARES)]
+    ).T
+    belief, scales = softmax(likelihoods), size * np.sqrt(variances)
+    return float(
+        brentq(lambda x: belief @ stdtr(spare, x / scales) - 0.975, 0, 20 * scales.max(), rtol=1e-9)
+    )
+
+
+def _candidate(
+    gaps: Array, columns: Array, weights: Array, memory: float, share: float
+) -> tuple[float, float]:
+    """The log likelihood of one kind of noise, and the estimate's variance under it.
+
+    The inverse of an exponential correlation matrix is tridiagonal, which makes this linear in time.
+    """
+    kept = np.exp(-gaps / memory)
+    excess = kept**2 / (1 - kept**2)
+    diagonal, beside = 1 + np.append(excess, 0) + np.append(0, excess), -kept * (1 + excess)
+    inverse = np.array([np.append(0, beside), diagonal])
+    sharpened = diagonal[:, None] * columns
+    sharpened[1:] += beside[:, None] * columns[:-1]
+    sharpened[:-1] += beside[:, None] * columns[1:]
+    mixed = cholesky_banded((1 - share) * inverse + [[0], [share]], check_finite=False)
+    whitened = cho_solve_banded((mixed, False), sharpened, check_finite=False)
+    pivots = np.diag(np.linalg.cholesky(columns.T @ whitened))
+    spare = len(columns) - len(pivots) + 1
+    likelihood = (
+        np.log1p(excess).sum() / 2
+        - np.log(mixed[1]).sum()
+        - np.log(pivots[:-1]).sum()
+        - spare * np.log(pivots[-1])
+    )
+    lasting = weights @ solveh_banded(inverse, weights, check_finite=False)
+    return likelihood, pivots[-1] ** 2 / spare * (share * lasting + (1 - share) * weights @ weights)
+
+
+def clustered_fit(design: Array, values: Array, groups: ArrayLike) -> tuple[Array, Array]:
+    """Least-squares coefficients and standard errors, where errors within a group may be alike."""
+    solver = np.linalg.pinv(design, rcond=1e-9)
+    coefficients = solver @ values
+    _, labels = np.unique(np.asarray(groups), return_inverse=True)
+    pulls = np.array(
+        [np.bincount(labels, row) for row in solver * (values - design @ coefficients)]
+    )
+    count = pulls.shape[1]
+    return coefficients, np.sqrt((pulls**2).sum(axis=1) * count / max(count - 1, 1))
+
+
+def student(freedom: float) -> float:
+    """The factor from a standard error to the half-width of a 95 % interval."""
+    return float(stdtrit(freedom, 0.975))
+
+
+def redundancy(residuals: Array) -> float:
+    """How many consecutive points it takes to say as much as one independent point."""
+    power = float(residuals @ residuals)
+    if power == 0:
+        return 1.0
+    # A fit takes some of the correlation out of its residuals; the second term restores it.
+    alike = float(residuals[1:] @ residuals[:-1]) / power + 4 / len(residuals)
+    alike = min(max(alike, 0.0), 0.9)
+    return (1 + alike) / (1 - alike)

@@ -1,0 +1,165 @@
+"""Read years of a module's record into tables, a page at a time so that no read stays open.
+
+Tables and series are in time order and indexed by UTC, with no zone attached.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sqlite_utils import Database
+
+from config.settings import Settings
+from storage.selection import Selection
+from storage.sources import load_sources, serving
+from storage.times import to_text
+
+SWEEP_COLUMNS = (
+    *("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed"),
+    *("p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp", "resistance_series", "resistance_shunt"),
+    "usable",
+)
+SKY = ("ghi", "dni", "dhi")
+LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
+
+_PAGE = 20_000
+
+
+@dataclass(frozen=True)
+class History:
+    """All that the analysis of one module reads."""
+
+    site: str
+    module: str
+    sweeps: pd.DataFrame
+    """SWEEP_COLUMNS. Undated sweeps come last, indexed by NaT."""
+    power: dict[str, pd.Series] = field(default_factory=dict)
+    """Metered power [W] at the maximum power point, by side: `dc` or `ac`."""
+    weather: dict[str, list[pd.Series]] = field(default_factory=dict)
+    """By quantity, the logs that serve the module, the preferred one first."""
+
+
+def load_history(
+    db: Database, site: str, module: str, selection: Selection, settings: Settings | None
+) -> History:
+    dates = selection.condition("time", settings)
+    sweeps = _table(db, "sweeps", SWEEP_COLUMNS, "module", [site, module], dates, undated=True)
+    configured = settings.modules.get(module) if settings else None
+    # A module that rests open or at a fixed voltage gives less than it could.
+    tracked = configured is None or configured.between_sweeps == "mpp"
+    power = _power(db, site, module, dates if tracked else f"{dates} AND duration IS NULL")
+    # Sweeps carry their own weather, but for the sky that a plane's irradiance is modelled from.
+    imported = any(log.name == "imported" for log in power.values())
+    weather = {
+        quantity: [load_log(db, site, name, dates) for name in names]
+        for quantity, names in _sensors(db, site, module, settings).items()
+        if quantity in (LOGGED if imported or (power and sweeps.empty) else SKY)
+    }
+    return History(site, module, sweeps, power, weather)
+
+
+def load_log(db: Database, site: str, sensor: str, where: str = "1") -> pd.Series:
+    """A sensor's good readings that satisfy SQL on `time` and `value`."""
+    good = f"{where} AND value IS NOT NULL"
+    return _table(db, "weather", ["value"], "sensor", [site, sensor], good)["value"]
+
+
+def sensor_quantities(db: Database, site: str) -> dict[str, str | None]:
+    sql = "SELECT name, quantity FROM sensor WHERE site = ? ORDER BY id"
+    return dict(db.execute(sql, [site]).fetchall())
+
+
+def load_slots(db: Database, site: str, module: str, dates: str) -> pd.DataFrame:
+    """The slots that were not dark: runs of `count` slots of `period` seconds, `swept` or not."""
+    columns = ["period", "count", "outcome = 'swept'"]
+    lit = f"{dates} AND outcome != 'dark'"
+    found = _table(db, "slots", columns, "module", [site, module], lit)
+    return found.set_axis(["period", "count", "swept"], axis="columns")
+
+
+def curves_between(
+    db: Database, site: str, module: str, first: pd.Timestamp, last: pd.Timestamp
+) -> pd.DatetimeIndex:
+    """The times of the sweeps that have raw points."""
+    ends = [to_text(each.timestamp()) for each in (first, last)]
+    sql = "SELECT time FROM curves WHERE site = ? AND module = ? AND time BETWEEN ? AND ?"
+    return _times([time for (time,) in db.execute(sql, [site, module, *ends]).fetchall()])
+
+
+def load_curve(
+    db: Database, site: str, module: str, time: pd.Timestamp
+) -> tuple[str, NDArray[np.float64], NDArray[np.float64]]:
+    """The id, voltages and currents of one of `curves_between`."""
+    sql = "SELECT id, v, i FROM curves WHERE site = ? AND module = ? AND time = ?"
+    uid, *blobs = db.execute(sql, [site, module, to_text(time.timestamp())]).fetchall()[0]
+    v, i = (np.frombuffer(blob, "<f4").astype(float) for blob in blobs)
+    return uid, v, i
+
+
+def _power(db: Database, site: str, module: str, where: str) -> dict[str, pd.Series]:
+    columns = ["power", "duration", "side = 'ac'"]
+    rows = _table(db, "power", columns, "module", [site, module], where)
+    # A mean over a duration belongs to the middle of it.
+    rows.index += pd.to_timedelta(rows["duration"].fillna(0).to_numpy() / 2, unit="s")
+    return {
+        "ac" if ac else "dc": side["power"]
+        .sort_index()
+        .rename("imported" if side["duration"].isna().any() else "measured")
+        for ac, side in rows.groupby(columns[-1])
+    }
+
+
+def _sensors(
+    db: Database, site: str, module: str, settings: Settings | None
+) -> dict[str, list[str]]:
+    """The config's choice, then that of the imports, or else the site's first of each kind."""
+    sources, stored = load_sources(db, site), sensor_quantities(db, site)
+    configured = settings.modules[module].sensors if settings and module in settings.modules else {}
+    imported = serving(sources, module)
+    others = {name for source in sources.values() for name in source.serves.values()}
+    found = {}
+    for quantity in LOGGED:
+        chosen = [*configured.get(quantity, []), *imported.get(quantity, [])]
+        spare = [name for name, kind in stored.items() if kind == quantity and name not in others]
+        found[quantity] = chosen or (spare if quantity in SKY else spare[:1])
+    return found
+
+
+def _table(
+    db: Database,
+    view: str,
+    columns: Sequence[str],
+    owner: str,
+    names: Sequence[str],
+    where: str,
+    *,
+    undated: bool = False,
+) -> pd.DataFrame:
+    rows = f"FROM {view} WHERE site = ? AND {owner} = ? AND {where}"
+    select = f"SELECT time, {', '.join(columns)} {rows}"
+
+    def frame(page: list[tuple[str | None, ...]]) -> pd.DataFrame:
+        values = np.array([row[1:] for row in page], dtype=float).reshape(-1, len(columns))
+        values[~np.isfinite(values)] = np.nan
+        return pd.DataFrame(values, _times([row[0] for row in page]), list(columns))
+
+    pages, last = [], ""
+    while True:
+        sql = f"{select} AND time > ? ORDER BY time LIMIT {_PAGE}"
+        page = db.conn.execute(sql, [*names, last]).fetchall()
+        if len(page) < _PAGE:
+            break
+        # Several rows may share the time at which the page ends.
+        last = page[-1][0]
+        shared = db.conn.execute(f"{select} AND time = ?", [*names, last]).fetchall()
+        pages.append(frame([row for row in page if row[0] != last] + shared))
+    if undated:
+        page += db.conn.execute(f"{select} AND time IS NULL", names).fetchall()
+    return pd.concat([*pages, frame(page)])
+
+
+def _times(texts: Sequence[str | None]) -> pd.DatetimeIndex:
+    stamps = np.array([text[:-1] if text else "NaT" for text in texts], dtype="M8[ms]")
+    return pd.DatetimeIndex(stamps).as_unit("us")
