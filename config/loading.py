@@ -83,7 +83,8 @@ def _syntax_message(path: Path, text: str, error: tomllib.TOMLDecodeError) -> st
     place = re.search(r"at line (\d+)", str(error))
     if not place:
         return f"{path}: not valid TOML: {error}"
-    line = text.split("\n")[int(place[1]) - 1].strip()
+    # A URL may hold a password.
+    line = re.sub(r"://.*@", "://***@", text.split("\n")[int(place[1]) - 1].strip())
     code = line.partition("#")[0]
     hint = ""
     if re.search("[“”‘’„]", code):

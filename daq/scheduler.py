@@ -57,8 +57,11 @@ class _Worker:
         """Queue work, unless the same kind is still queued or running."""
         if kind in self._jobs and not self._jobs[kind].done():
             return False
-        self._jobs[kind] = self._thread.submit(self._run, work)
+        self._jobs[kind] = self.queue(work)
         return True
+
+    def queue(self, work: Callable[[], None]) -> Future[None]:
+        return self._thread.submit(self._run, work)
 
     def finish(self) -> None:
         self._thread.shutdown()
@@ -155,8 +158,9 @@ class Scheduler:
                 load = self._site.settings.modules[module].load
                 fill = partial(self._site.stations[load].fill, slot)
                 if not self._workers[load].offer(("sweep", module), fill):
-                    cause = f"{load} was still busy with the slot before"
-                    self._site.record(replace(slot, cause=cause))
+                    # Recorded after the slot in hand, so that a kill leaves no hole before it.
+                    missed = replace(slot, cause=f"{load} was still busy with the slot before")
+                    self._workers[load].queue(partial(self._site.record, missed))
 
     def _log_weather(self) -> None:
         self._weather.offer("weather", self._site.log_weather)

@@ -9,10 +9,11 @@ from sqlite_utils import Database
 from config.settings import Settings
 from storage.recalibrating import recalibrate
 from storage.reference import SAMPLE, usual_current
-from storage.results import Result, derive, device_of
+from storage.results import Result, device_of
 from storage.selection import Selection, newest_config, sites_in
 from storage.sources import load_sources, serving
 from storage.stored import Stored, load_sweeps
+from storage.thinned import derive_stored
 from storage.weather_join import WeatherJoin
 from storage.writer import Writer
 
@@ -66,11 +67,12 @@ class SiteResults:
 
         def result(stored: Stored) -> Result:
             if stored.source is None:
-                return derive(stored.sweep, self.settings)
+                return derive_stored(self.db, stored.row, stored.sweep, self.settings)
             source = sources.get(stored.source)
             cells = sheet.cells_in_series or (source.cells_in_series if source else None)
             device = replace(sheet, i_sc=sheet.i_sc or usual, cells_in_series=cells)
-            return derive(join.apply(stored.sweep), self.settings, device)
+            sweep = join.apply(stored.sweep)
+            return derive_stored(self.db, stored.row, sweep, self.settings, device)
 
         for batch in self._batches(module, where):
             results = [(stored.row, result(stored)) for stored in batch]

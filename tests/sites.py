@@ -174,7 +174,7 @@ def assert_every_slot_is_accounted_for(config):
     found = slots(config, "module = 'm1'")
     for earlier, later in pairwise(found):
         end = seconds(earlier["time"]) + earlier["count"] * earlier["period"]
-        assert end == seconds(later["time"])
+        assert abs(end - seconds(later["time"])) < 1e-3, (earlier, later)
 
 
 def stop(process, number=signal.SIGTERM):

@@ -10,16 +10,20 @@ from typing import Annotated
 import typer
 
 from daq.cli import (
+    analyze,
+    backup,
     calibrate,
     demo,
     export,
     fit,
     importing,
+    note,
     operating,
     reprocess,
     service,
     setting_up,
     status,
+    upload,
 )
 from daq.cli.common import Failure
 from storage.errors import StoreError
@@ -37,12 +41,17 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "service": service.service,
         "status": status.status,
         "safe": operating.safe,
+        "note": note.note,
+        "upload": upload.upload,
+        "backup": backup.backup,
     },
     "Work with files and stores": {
         "fit": fit.fit,
         "import": importing.import_files,
         "reprocess": reprocess.reprocess,
         "export": export.export,
+        "analyze": analyze.analyze,
+        "collect": upload.collect,
     },
 }
 

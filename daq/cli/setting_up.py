@@ -66,13 +66,11 @@ def drivers(as_json: JsonOption = False) -> None:
     """List the drivers, their channels, and how far each has been tested."""
     from drivers.catalogue import describe_drivers
 
-    listing = table("Driver", "Instrument", "Kind", "Channels", "Tested")
     for row in describe_drivers():
         if as_json:
             print_json(row._asdict())
-        channels = ", ".join(f"{name} ({unit})" for name, unit in row.channels.items())
-        if len(row.channels) > 12:
-            channels = f"{channels.partition(', ')[0]} and {len(row.channels) - 1} more"
-        listing.add_row(row.driver, row.title, ", ".join(row.kinds), channels, row.tested)
-    if not as_json:
-        console().print(listing)
+            continue
+        print(f"{row.driver}: {row.title} ({', '.join(row.kinds)}; tested: {row.tested})")
+        if "sensor" in row.kinds:
+            channels = ", ".join(f"{name} [{unit}]" for name, unit in row.channels.items())
+            print(f"    channels: {channels or 'as given in the config'}")

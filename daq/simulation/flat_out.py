@@ -8,6 +8,8 @@ from functools import partial
 
 from config.settings import Settings
 from daq.clock import SimulatedClock
+from daq.clock_guard import ClockGuard
+from daq.fault_log import FaultLog
 from daq.recorder import Record
 from daq.simulation.rig import Rig
 from daq.site import Site
@@ -32,9 +34,15 @@ def simulated_site(
     weather: Weather,
     record: Callable[[Record], None],
     sources: Mapping[str, Source] | None = None,
+    sky_time: Callable[[], float] | None = None,
+    guard: ClockGuard | None = None,
+    faults: FaultLog | None = None,
 ) -> Iterator[tuple[Site, Rig]]:
-    """VISA instruments sit behind pyvisa-sim, and each Modbus on a free loopback port."""
-    rig = Rig(settings, clock, weather, clock.now, sources)
+    """VISA instruments sit behind pyvisa-sim, and each Modbus on a free loopback port.
+
+    `sky_time` is the true time, where the clock may show another.
+    """
+    rig = Rig(settings, clock, weather, sky_time or clock.now, sources)
     visa, ports, instruments = {}, {}, dict(settings.instruments)
     with ExitStack() as stack:
         for name, instrument in settings.instruments.items():
@@ -49,7 +57,8 @@ def simulated_site(
             address = f"{'rtu+tcp' if options.is_rtu else 'tcp'}://127.0.0.1:{ports[device]}"
             instruments[name] = instrument.model_copy(update={"address": address})
         rewired = settings.model_copy(update={"instruments": instruments})
-        site = stack.enter_context(closing(Site(rewired, clock, record, resource_manager(visa))))
+        manager = stack.enter_context(closing(resource_manager(visa)))
+        site = stack.enter_context(closing(Site(rewired, clock, record, manager, guard, faults)))
         site.make_safe()
         try:
             yield site, rig

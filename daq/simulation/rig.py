@@ -86,7 +86,8 @@ class Rig:
         for name, sensor in self._settings.sensors.items():
             if sensor.instrument == instrument:
                 unit = units[sensor.channel]
-                if quantity := self._settings.quantities.get(name) or _QUANTITY_BY_UNIT.get(unit):
+                used_as = self._settings.quantities.get(name, "").replace("temp_poa", "temp_module")
+                if quantity := used_as or _QUANTITY_BY_UNIT.get(unit):
                     scale = _SIGNAL_PER_UNIT.get(unit, 1.0)
                     signals[sensor.channel] = partial(self._signal, quantity, scale)
         return signals

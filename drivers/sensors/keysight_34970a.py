@@ -122,6 +122,10 @@ class Keysight34970a(Sensor, Switch):
         self.link.write(f"ROUT:SCAN (@{channel})")
         if errors := take_errors(self.link, _ERROR):
             return Measured(None, f"cannot be set to {probe}: {errors[0]}")
+        if probe.startswith("thermocouple"):
+            # Without the check, a broken thermocouple reads about the terminals' temperature.
+            self.link.write(f"SENS:TEMP:TRAN:TC:CHEC ON,(@{channel})")
+            take_errors(self.link, _ERROR)
         value = self.link.number("READ?")
         if abs(value) >= OVERFLOW:
             return Measured(None, "overload: the probe is open, or out of range")

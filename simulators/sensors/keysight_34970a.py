@@ -43,6 +43,7 @@ class Keysight34970a(ScpiDevice):
             "*RST": lambda _: self.reset(),
             "CONF:VOLT": partial(self._configure, "VOLT"),
             "CONF:TEMP": lambda what: self._configure(choice(what, "TC", "RTD", "FRTD"), what),
+            "TEMP:TRAN:TC:CHEC": lambda _: None,
             "TEMP:TRAN:RTD:RES": self._set_nominal_ohms,
             "TEMP:TRAN:FRTD:RES": self._set_nominal_ohms,
             "ROUT:SCAN": self._set_scan,

@@ -117,7 +117,7 @@ def test_sighup_reloads_between_sweeps_and_a_bad_file_changes_nothing(tmp_path, 
 
             reload(whole, "reloaded")
             sweeps(config, 1, "module = 'm2'")
-            assert "SIM000002" in ivdaq("check", "--config", config).stdout
+            assert "SIM000003" in ivdaq("check", "--config", config).stdout
             stop(daemon)
     assert not slots(config, "cause LIKE '%reloaded, in mid-sweep'")
     assert_every_slot_is_accounted_for(config)

@@ -44,7 +44,8 @@ def test_exact_exchange(device, session):
         scanner.set_relay(202, False)
     assert b"|".join(device.heard).decode() == (
         "*IDN?|ROUT:SCAN (@)|SYST:ERR?|*IDN?|SYST:ERR?|"
-        "CONF:TEMP TC,K,(@101)|ROUT:SCAN (@101)|SYST:ERR?|READ?|"
+        "CONF:TEMP TC,K,(@101)|ROUT:SCAN (@101)|SYST:ERR?|"
+        "SENS:TEMP:TRAN:TC:CHEC ON,(@101)|SYST:ERR?|READ?|"
         "CONF:TEMP FRTD,85,(@103)|SENS:TEMP:TRAN:FRTD:RES 1000,(@103)|ROUT:SCAN (@103)|"
         "SYST:ERR?|READ?|CONF:VOLT:DC AUTO,(@104)|ROUT:SCAN (@104)|SYST:ERR?|READ?|"
         "SYST:ERR?|ROUT:CLOS (@202)|SYST:ERR?|ROUT:CLOS? (@201,202)|"
