@@ -52,24 +52,19 @@ def backlog(db: "Database", settings: "Settings", now: float | None = None) -> B
     since, success, error = next(iter(db.execute(sql, [place]).fetchall()), (None, None, None))
     done, end = position_of(db, place), end_of(db)
     waiting = {table: max(end[table] - done[table], 0) for table in LOGS}
-    age = None
-    if any(waiting.values()):
-        oldest = min(
-            (
-                text
-                for table in _DATED
-                for (text,) in db.execute(
-                    f"SELECT time FROM {table} WHERE id > ? ORDER BY id LIMIT 1", [done[table]]
-                ).fetchall()
-                if text
-            ),
-            default="",
-        )
-        # An imported or recomputed row bears an old time, but has not waited that long.
-        start = max(oldest, since or "")
-        age = max(now - from_text(start), 0.0) if start else 0.0
+    age = _age(db, done, since, now) if any(waiting.values()) else None
     last = from_text(success) if success else None
     return Backlog(sum(waiting.values()), waiting["sweep"], last, age, error)
+
+
+def _age(db: "Database", done: Position, since: str | None, now: float) -> float:
+    """Times in the future come from a wrong clock, and must not hide a growing backlog."""
+    first = "SELECT time FROM {} WHERE id > ? ORDER BY id LIMIT 1"
+    times = [x for t in _DATED for (x,) in db.execute(first.format(t), [done[t]]).fetchall()]
+    oldest = min((x for x in map(from_text, filter(None, times)) if x <= now), default=None)
+    # An imported or recomputed row bears an old time, but has not waited that long.
+    known = (oldest, from_text(since) if since else None)
+    return now - max((x for x in known if x is not None and x <= now), default=now)
 
 
 def position_of(db: "Database", place: str) -> Position:
