@@ -162,7 +162,7 @@ def _bounded_step(x: Array, normal: Array, gradient: Array, damping: float) -> A
         }
         if not hold:
             break
-    return step
+    return np.asarray(step, dtype=float)
 
 
 def _first_guess(v: Array, i: Array) -> Array:

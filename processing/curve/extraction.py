@@ -22,7 +22,7 @@ _LARGEST_UNCERTAINTY = 0.1
 
 @dataclass
 class Extraction:
-    """Fields of `CurveModel` in V, A, W and ohm, and the flags that explain any that are missing."""
+    """Fields of `CurveModel` in V, A, W and ohm, and the flags that explain missing ones."""
 
     values: dict[str, float] = field(default_factory=dict)
     flags: list[Flag] = field(default_factory=list)

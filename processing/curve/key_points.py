@@ -81,7 +81,7 @@ def maximum_power(curve: Segment) -> Peak | None:
         windows[:, side] = True
     degree = min(3, len(x) - 1)
     fit = fit_widest(powers(x, degree), curve.residual, curve.variance, windows)
-    grid = np.linspace(*curve.v[fit.window][[0, -1]], 201)
+    grid = np.linspace(curve.v[fit.window][0], curve.v[fit.window][-1], 201)
     basis = powers(grid / centre - 1, degree)
     current = curve.diode.at(grid)[0] + fit.coefficients @ basis
     peak = locate_peak(grid, grid * current, grid * basis, fit)

@@ -79,7 +79,8 @@ def lone_outliers(v: Array, residual: Array, sigma: Array) -> Mask:
     limit = np.maximum(_OUTLIER * sigma, _NEGLIGIBLE)
     if len(v) < 20:
         return found
-    for k in np.flatnonzero(np.abs(roughness(v, residual)) > 0.7 * limit[1:-1]) + 1:
+    suspects = np.flatnonzero(np.abs(roughness(v, residual)) > 0.7 * limit[1:-1]) + 1
+    for k in suspects.tolist():
         ends = [max(k - 2, 0), min(k + 2, len(v) - 1)]
         near = slice(k - 1, k + 2)
         before, here, after = np.abs(residual[near] - np.interp(v[near], v[ends], residual[ends]))

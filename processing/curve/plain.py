@@ -1,11 +1,13 @@
 """The plain method: straight lines at the axes, and a quartic in P(V) at the peak.
 
 After Smith, Jordan and Kurtz 2012 (NREL/CP-5200-53713). In units of Isc and Voc. The fits are
-unweighted, and uncertainties come from their residuals.
+unweighted. Their residuals hide the bias of a line laid along a bend, so at each axis the
+distance from the default method's value counts towards the uncertainty.
 """
 
 import numpy as np
 
+from processing.curve import key_points
 from processing.curve.arrays import Array, Mask
 from processing.curve.key_points import End, Peak, Segment, locate_peak
 from processing.curve.regression import Estimate, LocalFit, nested_windows, powers
@@ -15,11 +17,12 @@ _FEWEST = 6
 
 def short_circuit(curve: Segment) -> End:
     intercept, slope = _line(curve.v, curve.i, width=0.2)
-    return End(intercept, None if slope is None else 1 / slope)
+    return End(_with_bias(intercept, key_points.short_circuit(curve)), slope and 1 / slope)
 
 
 def open_circuit(curve: Segment) -> End:
-    return End(*_line(curve.i, curve.v, width=0.1))
+    intercept, slope = _line(curve.i, curve.v, width=0.1)
+    return End(_with_bias(intercept, key_points.open_circuit(curve)), slope)
 
 
 def maximum_power(curve: Segment) -> Peak | None:
@@ -29,9 +32,14 @@ def maximum_power(curve: Segment) -> Peak | None:
         return None
     window = power >= min(0.95 * power[best], np.sort(power)[-_FEWEST])
     fit = _least_squares(powers(curve.v - curve.v[best], 4), power, window)
-    grid = np.linspace(*curve.v[window][[0, -1]], 201)
+    grid = np.linspace(curve.v[window][0], curve.v[window][-1], 201)
     basis = powers(grid - curve.v[best], 4)
     return locate_peak(grid, fit.coefficients @ basis, basis, fit)
+
+
+def _with_bias(intercept: Estimate, default: End) -> Estimate:
+    bias = intercept.value - default.intercept.value
+    return Estimate(intercept.value, np.hypot(intercept.u, bias))
 
 
 def _line(x: Array, y: Array, width: float) -> tuple[Estimate, float | None]:

@@ -38,7 +38,7 @@ def _clipped_current(v: Array, i: Array) -> Mask:
     step = max(resolution(i), 1e-4)
     # Clipped in the knee: the curve leaves the level at an angle.
     growth = np.exp((v[end + 1 : end + 4] - v[end]) / _SHARPEST_KNEE)
-    if (i[end] - i[end + 1 : end + 4] > 2 * step * growth).any():
+    if run.sum() > 0.8 * end and (i[end] - i[end + 1 : end + 4] > 2 * step * growth).any():
         return run
     # Clipped on the flat part: the rest of it points to a higher Isc.
     if places > 4 and v[end] < 0.55 and len(v) - end > 8:
