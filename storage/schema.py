@@ -162,7 +162,8 @@ CREATE TABLE change (
 ) STRICT;
 
 CREATE TABLE collected (
-    name TEXT PRIMARY KEY, site TEXT NOT NULL, number INTEGER NOT NULL, previous TEXT
+    name TEXT PRIMARY KEY, site TEXT NOT NULL, number INTEGER NOT NULL,
+    previous TEXT, replaces TEXT NOT NULL
 ) STRICT;
 
 CREATE TABLE revision (
