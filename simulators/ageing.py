@@ -40,11 +40,11 @@ class Ageing:
             thermal,
         ]
 
-    def rate(self, design: Design, years: float, parameter: str = "p_mp") -> float:
-        """%/year: the straight line through the true values at 1000 W/m² and 45 °C."""
+    def rate(self, design: Design, years: float, poa: float, temperature: float) -> float:
+        """%/year: the straight line through the true Pmp at `poa` [W/m²] and `temperature` [°C]."""
         age = np.linspace(0, years, 200)
-        diode = self.diode(design, age, np.full_like(age, 1000), np.full_like(age, 45))
-        slope, initial = np.polyfit(age, key_points(diode)[parameter], 1)
+        diode = self.diode(design, age, np.full_like(age, poa), np.full_like(age, temperature))
+        slope, initial = np.polyfit(age, key_points(diode)["p_mp"], 1)
         return float(100 * slope / initial)
 
 
@@ -89,7 +89,7 @@ def climate(
     cover = 1 / (1 + np.exp(2.5 - 3 * spells(1.5) - 1.5 * rng.normal(size=len(time))))
     poa = beam * (1 - 0.9 * cover) + diffuse * (1 + 0.8 * cover)
     air = 11 + 11 * summer + 6 * np.cos((solar_hour - 15) * np.pi / 12) + 4 * spells(4)
-    wind = np.abs(2 + 0.8 * spells(2) + 0.6 * rng.normal(size=len(time)))
+    wind = np.abs(3.2 + spells(2) + 0.6 * rng.normal(size=len(time)))
     module = pvlib.temperature.faiman(poa, air, wind)
     response = 1 + 0.012 * summer + 0.01 * (cover - 0.3) + 0.002 * spells(10)
     unsteady = 0.03 * beam * cover * (1 - cover) * rng.normal(size=len(time))

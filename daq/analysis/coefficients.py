@@ -52,9 +52,9 @@ def in_force(record: Record, name: str) -> tuple[float | None, str | None]:
     parameter = next(key for key, own in COEFFICIENT_OF.items() if own == name)
     found = _coefficient(record, parameter)
     low, high = _PLAUSIBLE[name]
-    if found.value is not None and found.ci_high is not None:
-        if low <= found.value <= high and found.ci_high - found.value <= _WIDEST_MARGIN:
-            return found.value, None
+    value, ci_high = found.value, found.ci_high or 0.0
+    if value is not None and low <= value <= high and ci_high - value <= _WIDEST_MARGIN:
+        return value, None
     return None, f"not corrected for temperature: the record does not fix {name}; give --{name}"
 
 

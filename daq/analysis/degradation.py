@@ -61,7 +61,7 @@ class Spread:
 
 
 def degradation(record: Record, method: str = "weekly") -> list[Rate]:
-    """A rate for each parameter that the method allows and the record holds; `all` is every method."""
+    """A rate for each parameter that the record holds and the method, or `all`, allows."""
     if method == "all":
         return [rate for name in METHODS for rate in degradation(record, name)]
     parameters = [name for name in METHODS[method].parameters if name in record.parameters]

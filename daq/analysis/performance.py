@@ -49,7 +49,7 @@ class Performance:
 def performance(
     record: Record, period: str = "month", slots: pd.DataFrame | None = None
 ) -> Performance:
-    """With the schedule's `slots`, availability is theirs; without, it is judged from the samples."""
+    """Availability is that of the schedule's `slots` or, with none, judged from the samples."""
     try:
         record.require()
     except Unanswerable as error:
@@ -118,8 +118,8 @@ def _spectral_factor(record: Record, warnings: list[str]) -> dict[str, _Sums]:
     if rated is None:
         rated = _at_first(current)
         warnings.append(
-            f"with no nameplate, the spectral factor is relative to the first year's {rated:.3f} A; "
-            "give --i-sc"
+            f"with no nameplate, the spectral factor is relative to the first year's "
+            f"{rated:.3f} A; give --i-sc"
         )
     return {"spectral_factor": (current * sifting.poa, rated * sifting.poa)}
 

@@ -111,7 +111,7 @@ class Record:
         screen.keep("max_drift", ~(drift >= self.filters.max_drift))
 
     def screen_clipping(self, screen: Screen) -> None:
-        """Keep light too dim to clip. A cut by power would keep the weak samples and lose the rest."""
+        """Keep light too dim to clip. A cut by power would keep only the weak samples."""
         limited = self.samples.loc[self.samples["clipped"], "poa_global"]
         if len(limited):
             screen.keep("clipping", screen.samples["poa_global"] < limited.quantile(0.01))

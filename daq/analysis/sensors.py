@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import permutations
 
 import pandas as pd
 from sqlite_utils import Database
@@ -11,7 +10,7 @@ from config.settings import Settings
 from daq.analysis.loading import Request, records
 from daq.analysis.record import Record
 from daq.analysis.series import Sifting
-from processing.trends.drift import common_response, ratio, verdict
+from processing.trends.drift import Interval, common_response, ratio, verdict
 from processing.trends.seasons import seasonal_line
 from processing.trends.timeline import YEAR, by_week, length, require_two_years, times_of
 from processing.trends.types import Unanswerable
@@ -62,21 +61,25 @@ def _of_site(db: Database, request: Request, site: str) -> Iterator[Drift]:
         own = configured.poa if configured else _IN_SWEEPS
         for name, response in _responses(record, own, logs).items():
             responses.setdefault(name, []).append(response)
-    for name, found in responses.items():
+    by_modules = {
+        name: _drift(Drift(site, name, None), common_response(found))
+        for name, found in responses.items()
+    }
+    losing = {name for name, row in by_modules.items() if verdict([], _interval(row)) == "losing"}
+    for name, by_module in by_modules.items():
         rows = [
             _drift(Drift(site, name, other), ratio(logs[name], logs[other], filters.outlier_sigmas))
-            for one, other in permutations(logs, 2)
-            if one == name
+            for other in logs
+            if name in logs and other != name
         ]
-        rows.append(_drift(Drift(site, name, None), common_response(found)))
-        intervals = {
-            row.against: (row.ci_low, row.ci_high)
-            for row in rows
-            if row.ci_low is not None and row.ci_high is not None
-        }
-        modules = intervals.pop(None, None)
-        judged = verdict(list(intervals.values()), modules)
-        yield from (replace(row, verdict=judged) for row in rows)
+        # A sensor known to be losing is no witness against another.
+        witnesses = [_interval(row) for row in rows if row.against not in losing]
+        judged = verdict([each for each in witnesses if each], _interval(by_module))
+        yield from (replace(row, verdict=judged) for row in (*rows, by_module))
+
+
+def _interval(drift: Drift) -> Interval | None:
+    return None if drift.ci_low is None or drift.ci_high is None else (drift.ci_low, drift.ci_high)
 
 
 def _reads_light(settings: Settings | None, name: str) -> bool:

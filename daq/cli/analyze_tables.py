@@ -16,8 +16,14 @@ from processing.trends.projection import LONGEST, Estimate
 Result = TypeVar("Result", Coefficient, Lifetime, Linearity, Performance, Rate)
 
 _NAMES = {
-    **{"p_mp": "Pmp", "i_sc": "Isc", "v_oc": "Voc", "ff": "FF", "i_mp": "Imp", "v_mp": "Vmp"},
-    **{"resistance_series": "Rs", "resistance_shunt": "Rsh"},
+    "p_mp": "Pmp",
+    "i_sc": "Isc",
+    "v_oc": "Voc",
+    "ff": "FF",
+    "i_mp": "Imp",
+    "v_mp": "Vmp",
+    "resistance_series": "Rs",
+    "resistance_shunt": "Rsh",
 }
 _BEST_MODELS = 5
 
@@ -97,7 +103,8 @@ def _degradation(rates: Sequence[Rate]) -> None:
             _say(f"Likely cause{by}: {cause} ({CAUSES[cause]})", "  ")
         for each in power:
             _removed(f"Pmp by {each.method}", each.removed)
-        _notes((x.method if several else _NAMES[x.parameter], x.warnings) for x in own)
+        shown = power if several else own
+        _notes((x.method if several else _NAMES[x.parameter], x.warnings) for x in shown)
     if spreads := [x for x in across_modules(rates) if x.parameter == "p_mp" or not several]:
         print("\nAcross modules")
         _show(
@@ -151,8 +158,11 @@ def _side_by_side(own: Sequence[Rate]) -> None:
 def _performance(results: Sequence[Performance]) -> None:
     _say("Performance ratio (PR), performance index (PI) and the rest, in %.")
     headings = {
-        **{"pr": "PR", "pi": "PI", "spectral_factor": "Spectral factor"},
-        **{"availability": "Availability", "clipping": "Clipping"},
+        "pr": "PR",
+        "pi": "PI",
+        "spectral_factor": "Spectral factor",
+        "availability": "Availability",
+        "clipping": "Clipping",
     }
     for (each,) in _modules(results):
         known = [key for key in headings if any(vars(x)[key] is not None for x in each.periods)]

@@ -89,9 +89,9 @@ def _age(folder: Path, years: int) -> None:
     config = ageing.write_config(folder / "site.toml")
     with progress() as bar:
         task = bar.add_task("Ageing", total=1)
-        ageing.build_record(config, years, lambda done: bar.update(task, completed=done))
-    truth = table("Module", "Ages by", "True Pmp, %/year", numeric=range(2, 3))
-    for module, rate in ageing.true_rates(config.settings, years).items():
+        rates = ageing.build_record(config, years, lambda done: bar.update(task, completed=done))
+    truth = table("Module", "Ages by", "True rate of Pmp, %/year", numeric=range(2, 3))
+    for module, rate in rates.items():
         truth.add_row(module, ageing.FATES[module].name, f"{rate:+.3f}")
     console().print("", truth, f"\nThe sensor `spare` drifts by {ageing.SPARE_DRIFT} %/year.")
     store = shlex.quote(str(folder / "site.db"))

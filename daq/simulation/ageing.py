@@ -28,14 +28,14 @@ from storage.results import derive
 from storage.writer import Writer
 
 FATES = {"m1": ageing.OPTICAL, "m2": ageing.SERIES, "m3": ageing.LIGHT_INDUCED}
-SPARE_DRIFT = -0.3
+SPARE_DRIFT = -0.7
 """%/year, of the irradiance sensor that no module uses."""
 
 _LAST_YEAR = 2026
-_PERIOD = 2 * 3600.0
+_PERIOD = 3 * 3600.0
 # A longer record leaves days out, so that it takes no longer to make.
-_FULL_YEARS = 6
-_CURVE_EVERY = 10
+_FULL_YEARS = 7
+_CURVE_EVERY = 7
 _POINTS = 60
 _OUTAGE = "the load does not answer"
 
@@ -43,17 +43,14 @@ _OUTAGE = "the load does not answer"
 def write_config(path: Path) -> Config:
     document = tomlkit.parse(template())
     document["schedule"]["sweep_every"] = format_duration(_PERIOD)
+    document["schedule"]["min_irradiance"] = 100
     document["sensors"]["spare"] = {"instrument": "shade", "channel": "irradiance"}
     path.write_text(tomlkit.dumps(document), encoding="utf-8")
     return load_config(path)
 
 
-def true_rates(settings: Settings, years: int) -> dict[str, float]:
-    return {name: fate.rate(_design(settings, name), years) for name, fate in FATES.items()}
-
-
-def build_record(config: Config, years: int, reached: Callable[[float], None]) -> None:
-    """`reached` is told the fraction done."""
+def build_record(config: Config, years: int, reached: Callable[[float], None]) -> dict[str, float]:
+    """Returns each module's true rate [%/year] in bright light; tells `reached` the share done."""
     settings, site = config.settings, config.settings.site
     start, end = (
         datetime(year, 4, 1, tzinfo=settings.zone).timestamp()
@@ -78,6 +75,11 @@ def build_record(config: Config, years: int, reached: Callable[[float], None]) -
                         reached((place + (slot.time - start) / (end - start)) / len(FATES))
             writer.add_event(Event(site.name, end, "", "stopped", "the demo ended"))
     reached(1.0)
+    bright = read["poa"] >= 800
+    conditions = float(read["poa"][bright].mean()), float(read["back"][bright].mean())
+    return {
+        name: fate.rate(_design(settings, name), years, *conditions) for name, fate in FATES.items()
+    }
 
 
 def _design(settings: Settings, name: str) -> Design:
@@ -128,7 +130,7 @@ def _slots(
     values = {key: (true[key] * errors[key]).round(4).tolist() for key in true}
     sensed = {sensor: each.tolist() for sensor, each in read.items()}
     bright = np.flatnonzero(read["poa"] > 850)
-    whole = {*bright[:40], *bright[::_CURVE_EVERY], *bright[-40:]}
+    whole = {*bright[:20], *bright[::_CURVE_EVERY], *bright[-20:]}
 
     def sweep(k: int) -> Sweep:
         poa, change = sensed["poa"][k], round(float(sky.unsteady[k]) / 2, 2)

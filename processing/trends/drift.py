@@ -15,7 +15,7 @@ VERDICTS = {
     "gaining": "it reads more every year, which adds that much to the modules' loss: recalibrate",
     "disagrees": "it drifts against another sensor, and the record cannot tell which is right",
     "steady": "it keeps in step with another sensor",
-    "unchecked": "only the modules can check it, and their own loss would hide one of the sensor",
+    "unchecked": "no sound sensor checks it, and the modules' own loss may hide a drift",
 }
 _LONGEST_GAP = pd.Timedelta(minutes=15)
 # Less than this, in %/year, is no drift worth a recalibration.

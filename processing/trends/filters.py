@@ -94,7 +94,7 @@ def ordinary(values: pd.Series, sigmas: float) -> Mask:
 
 
 def producing(output: pd.Series, poa: pd.Series) -> Mask:
-    """False in an outage, whether it was logged as nothing, as zero or as a meter's idle trickle."""
+    """False in an outage, whether logged as nothing, as zero or as a meter's idle trickle."""
     lit = output > 0
     per_light = (output / poa).where(lit & (poa >= 100))
     return np.asarray(lit & ~(per_light < 0.05 * per_light.quantile(0.9)))

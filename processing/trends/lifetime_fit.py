@@ -1,4 +1,4 @@
-"""The constants of a lifetime model from a record, and draws of others that fit it nearly as well."""
+"""The constants of a lifetime model from a record, and draws of others that fit as well."""
 
 from collections.abc import Callable
 from itertools import product
@@ -102,9 +102,13 @@ def _weibull(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
         late = np.exp(-wear * (years / years[-1]) ** beta)
         return np.asarray(level * (rho * np.exp(-rate * years) + (1 - rho) * late))
 
+    def oddness(rate: Array, beta: Array) -> Array:
+        # A few years seldom fix beta. Left free, noise would decide on a collapse in year 15.
+        return np.asarray(np.log(beta) / 0.3)
+
     # The early loss is over within a few years, or it could not be told from wear.
     grid = [np.geomspace(0.5, 8, 20), np.geomspace(0.5, 3, 30)]
-    rate, beta, level, rho, wear = _explore(power, values, grid, [1, 0, 0], rng, positive=True)
+    rate, beta, level, rho, wear = _explore(power, values, grid, [1, 0, 0], rng, True, oddness)
     if max(rho[0], wear[0]) < 1e-6:
         raise Unanswerable("the record shows no loss, and this model can only lose")
     eta = years[-1] / wear.clip(1e-9) ** (1 / beta)
@@ -117,14 +121,15 @@ def _explore(
     grid: list[Array],
     start: list[float],
     rng: np.random.Generator,
-    *,
     positive: bool = False,
+    oddness: Callable[..., Array] = lambda *shape: 0 * shape[0],
 ) -> Array:
     """One row for each of `power`'s arguments: the best fit, then the draws.
 
     A few years barely fix a curve's shape, so an error matrix at the best fit would be far too
     hopeful. The shapes on `grid` are all fitted, in the constants that act almost linearly, and
-    drawn by their likelihood.
+    drawn by their likelihood. `oddness` is how far a shape is from the usual, in standard
+    deviations; `positive` keeps the other constants from going below zero.
     """
     shapes = np.array(list(product(*grid)))
     sizes = np.tile(np.array(start, dtype=float), (len(shapes), 1))
@@ -139,9 +144,12 @@ def _explore(
         sizes += (solver @ (values - now)[:, :, None])[:, :, 0].clip(-0.5, 0.5)
     lowest = 0.0 if positive else -np.inf
     misfit = np.sum((curves(shapes, sizes.clip(lowest)) - values) ** 2, axis=1)
-    nearest = int(misfit.argmin())
+    residuals = curves(shapes, sizes.clip(lowest))[misfit.argmin()] - values
+    spare = max((len(values) - len(grid) - len(start)) / redundancy(residuals), 3)
+    scatter, odd = np.sqrt(misfit.min() / spare), oddness(*shapes.T)
+    nearest = int(np.argmin(misfit + (scatter * odd) ** 2))
     best = least_squares(
-        lambda x: power(*x) - values,
+        lambda x: np.append(power(*x) - values, scatter * oddness(*x[: len(grid)])),
         np.append(shapes[nearest], sizes[nearest].clip(lowest)),
         bounds=(
             [*shapes.min(axis=0), *[lowest] * len(start)],
@@ -150,9 +158,10 @@ def _explore(
         x_scale="jac",
         max_nfev=100,
     )
-    spare = max((len(values) - len(best.x)) / redundancy(best.fun), 3)
     free_misfit = np.sum((curves(shapes, sizes) - values) ** 2, axis=1).clip(1e-24)
-    picks = rng.choice(len(shapes), 5 * DRAWS, p=softmax(-spare / 2 * np.log(free_misfit)))
+    picks = rng.choice(
+        len(shapes), 5 * DRAWS, p=softmax(-(spare * np.log(free_misfit) + odd**2) / 2)
+    )
     spread = np.linalg.cholesky(solver @ solver.mT + 1e-12 * np.eye(len(start)))
     noise = np.sqrt(free_misfit[picks] / rng.chisquare(spare, len(picks)))
     errors = (spread[picks] @ rng.normal(size=(len(picks), len(start), 1)))[:, :, 0]

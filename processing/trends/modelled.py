@@ -55,7 +55,7 @@ def plane_irradiance(sky: pd.DataFrame, tilt: float, azimuth: float, model: str)
     """W/m² from `ghi` by a model named as "erbs + perez", from a table `with_sun`."""
     decomposition, transposition = model.split(" + ")
     ghi, zenith = sky["ghi"].to_numpy(), sky["zenith"].to_numpy()
-    day = times_of(sky).dayofyear.to_numpy()
+    day = times_of(sky).day_of_year.to_numpy()
     parts = (
         sky if decomposition == "measured" else getattr(irradiance, decomposition)(ghi, zenith, day)
     )
@@ -83,7 +83,7 @@ def rank_irradiance(sky: pd.DataFrame, tilt: float, azimuth: float) -> Ranking:
 def fit_orientation(
     sky: pd.DataFrame, latitude: float, tilt: float | None = None, azimuth: float | None = None
 ) -> tuple[float, float] | None:
-    """The tilt and azimuth [°], where not given, that best match what was measured, if enough was."""
+    """The tilt and azimuth [°], where not given, that best match enough measurements."""
     some, error = _irradiance_judge(sky)
     if len(some) < _FEWEST:
         return None

@@ -49,7 +49,7 @@ def _candidate(
 ) -> tuple[float, float]:
     """The log likelihood of one kind of noise, and the estimate's variance under it.
 
-    The inverse of an exponential correlation matrix is tridiagonal, which makes this linear in time.
+    The inverse of an exponential correlation matrix is tridiagonal, so the cost is linear.
     """
     kept = np.exp(-gaps / memory)
     excess = kept**2 / (1 - kept**2)

@@ -9,7 +9,7 @@ from processing.trends.seasons import without_seasons
 from processing.trends.timeline import DAY, by_week, hours_each, times_of, week_numbers
 
 _USUALLY = 0.75
-_COARSEST_HOURS = 2.0
+_COARSEST_HOURS = 3.0
 
 
 def delivered_share(source: str, filters: Filters) -> float:
@@ -68,7 +68,7 @@ def hours_working(times: pd.DatetimeIndex) -> pd.DataFrame:
 
 
 def yearly_insolation(poa: pd.Series) -> float | None:
-    """kWh/m² in a mean year; None unless samples two hours apart or less cover every month."""
+    """kWh/m² in a mean year; None unless samples three hours apart or less cover every month."""
     if len(poa) < 2 or np.median(hours_each(poa)) > _COARSEST_HOURS * 1.01:
         return None
     daily = daily_energy(poa)

@@ -98,7 +98,7 @@ def pvusa_ratings(samples: pd.DataFrame) -> pd.DataFrame:
 
 
 def pvusa(samples: pd.DataFrame, start: pd.Timestamp) -> Trend:
-    """The trend of the monthly ratings. A month far from the rating's conditions counts for less."""
+    """The trend of the monthly ratings. A month far from the rated conditions counts less."""
     months = pvusa_ratings(samples)
     months = months[months["error"] < _WORST_RATING * months["rating"]]
     if months.empty:
