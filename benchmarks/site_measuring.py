@@ -149,7 +149,8 @@ def overhead():
                     shares.append(100 * (1 - sum(busy) / whole))
                 asked = sum(command.endswith(b"?") for command in load.heard)
         print(
-            f"{points} points: {whole:.2f} s and {asked} replies a cycle; {np.median(shares):.1f} % is ours"
+            f"{points} points: {whole:.2f} s and {asked} replies a cycle;",
+            f"{np.median(shares):.1f} % is ours",
         )
 
 

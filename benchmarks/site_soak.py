@@ -91,7 +91,7 @@ class Soak:
                 if self.slot >= ends:
                     fault.close()
                     assert recorder.flush(60)
-                    if self.slot % (30 * DAY // PERIOD) < 2:
+                    if self.slot * PERIOD >= (len(self.levels) + 1) * 30 * DAY:
                         self.levels.append(levels())
                     if self.damage_at and self.slot >= self.damage_at:
                         return
@@ -189,11 +189,12 @@ def soak(days):
     print("Unflagged with a wrong time:", int(errors[:, 4].sum()))
     for name, chosen in (("all", errors), ("above 400 W/m²", errors[errors[:, 5] > 400])):
         print(
-            f"Worst error unflagged, {name}: Isc, Voc, Pmp {(100 * chosen[:, :3].max(0)).round(2)} %,",
+            f"Worst error unflagged, {name}: Isc, Voc, Pmp",
+            f"{(100 * chosen[:, :3].max(0)).round(2)} %,",
             end=" ",
         )
         print(f"POA {chosen[:, 3].max():.1f} W/m²")
-    print("MiB, threads and open files, by month:", run.levels[::2])
+    print("MiB, threads and open files, by month:", run.levels)
 
 
 def writes(every):

@@ -1,6 +1,7 @@
 """What a run takes over from the runs before it."""
 
 import sqlite3
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 
 from sqlite_utils import Database
@@ -11,7 +12,7 @@ from daq.clock_guard import ClockGuard
 from daq.fault_log import FaultLog
 from daq.recorder import Recorder
 from daq.store_keeper import StoreKeeper
-from storage.damage import is_damage, may_pass
+from storage.damage import connect_for_inspection, is_damage, kept_aside, may_pass
 from storage.errors import StoreError
 from storage.latest import (
     last_identities,
@@ -46,6 +47,10 @@ def open_store(
     keeper.inspect(wait=_INSPECTION_WAIT_SECONDS)
     try:
         memory = _recall(keeper.writer().db, settings)
+        if not memory.trusted_time and (damaged := kept_aside(keeper.path)):
+            # What can still be read of the store before this one bridges the gap between them.
+            with suppress(sqlite3.Error), closing(connect_for_inspection(damaged[-1])) as old:
+                memory = Memory(slots=last_slots(Database(old), settings.site.name, clock.now()))
     except (StoreError, sqlite3.Error) as error:
         if not (may_pass(error) or is_damage(error)):
             keeper.close()

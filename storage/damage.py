@@ -53,6 +53,8 @@ def set_aside(path: Path) -> Path:
 
 
 def kept_aside(path: Path) -> list[Path]:
+    """The damaged stores beside this one, the latest last."""
     path = path.resolve()
     found = path.parent.glob(f"{glob.escape(path.name)}{_MARK}*")
-    return sorted(each for each in found if each.name.rpartition("-")[2].isdigit())
+    numbered = {each.name.rpartition("-")[2]: each for each in found}
+    return [numbered[number] for number in sorted(filter(str.isdecimal, numbered), key=int)]
