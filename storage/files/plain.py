@@ -22,7 +22,9 @@ def open_table(
 ) -> Table:
     header = find_header(sheet, options, line)
     if header is None:
-        raise NothingKnown("no rows of numbers were found; expected a table such as v,i")
+        raise NothingKnown(
+            "no rows with two or more values were found; expected columns such as v,i"
+        )
     contents.mapped |= header.mapped
     table = Table(sheet, header, options, contents)
     if not len(table):
