@@ -61,7 +61,8 @@ class Sensors:
             if job and wait([job], max(deadline - monotonic(), 0)).done:
                 found.update(job.result())
             else:
-                if job:
+                # An attempt at revival stays queued, or one behind a dead unit would never come.
+                if job and not self._sessions[instrument].fault:
                     job.cancel()
                 fault = f"{instrument}: {self._sessions[instrument].fault or 'its bus is busy'}"
                 missing = Observation(self._clock.monotonic(), None, fault)

@@ -77,6 +77,13 @@ def _ivdaq(
     ] = False,
 ) -> None:
     """Sweep, model, flag and store the I-V curves of an outdoor PV test site."""
+    # sqlite-utils loads pandas whenever it can: 34 MiB and 0.3 s that most commands do not need.
+    if "pandas" not in sys.modules:
+        sys.modules["pandas"] = None  # type: ignore[assignment]
+        try:
+            import sqlite_utils  # noqa: F401
+        finally:
+            del sys.modules["pandas"]
 
 
 def main() -> None:

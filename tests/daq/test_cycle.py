@@ -1,10 +1,12 @@
+import time
+
 import numpy as np
 import pytest
 
 from daq.recorder import Measurement
 from simulators.weather import Weather
 from storage.records import Event, Slot
-from tests.sites import NOON, document, flags, flat_site
+from tests.sites import NOON, document, flags, flat_site, until
 
 SWEEP_BEGINS = NOON + 60.1
 
@@ -206,3 +208,21 @@ def test_correcting_each_point_undoes_drifting_light(corrected, within):
         abs(getattr(result.model, name) / truth[name] - 1) for name in ("i_sc", "v_oc", "p_mp")
     ]
     assert (max(errors) < 1e-3) == within
+
+
+def test_a_sensor_rejoins_behind_one_that_stays_dead():
+    slow = {"timeout": "0.4 s"}
+    changes = TWO_THERMOMETERS | {
+        "instruments": {"refcell": slow, "spare": TWO_THERMOMETERS["instruments"]["spare"] | slow}
+    }
+    with flat_site(**changes) as bench:
+
+        def good():
+            bench.clock.sleep(60)
+            time.sleep(0.5)
+            return {each.sensor for each in bench.site.sensors.readings() if each.value}
+
+        bench.rig.instruments["refcell"].silent = bench.rig.instruments["spare"].silent = True
+        assert good() == set()
+        bench.rig.instruments["spare"].silent = False
+        assert until(good, 20) == {"back2"}

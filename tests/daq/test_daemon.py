@@ -1,6 +1,8 @@
 """`ivdaq run` as a real process, against instruments on sockets and ptys."""
 
 import json
+import os
+import re
 import signal
 import socket
 
@@ -133,3 +135,16 @@ def test_other_commands_go_through_the_daemon_and_a_second_one_is_refused(tmp_pa
         ivdaq("sweep", "--config", config)
         stop(daemon)
         assert not load.sink.on
+
+
+def test_the_daemon_loads_no_analysis_plotting_or_web_library(tmp_path):
+    config = write_site(tmp_path)
+    with (
+        hardware(config),
+        started("run", config, env=os.environ | {"PYTHONVERBOSE": "1"}) as daemon,
+    ):
+        sweeps(config, 1)
+        stop(daemon)
+    loaded = set(re.findall(r"^import '(\w+)", daemon.log.read_text(), re.MULTILINE))
+    assert {"pyvisa", "pymodbus", "apscheduler", "sqlite_utils"} <= loaded
+    assert not loaded & {"pandas", "pvlib", "plotly", "starlette", "fsspec", "simulators"}
