@@ -62,8 +62,8 @@ def _parse_rest(value: object) -> str | float:
 
 
 def _check_name(name: str) -> str:
-    if not name.strip() or len(name) > 100 or not name.isprintable():
-        raise ValueError("a name is 1 to 100 printable characters")
+    if not name.strip() or len(name) > 100 or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+        raise ValueError("a name is 1 to 100 characters, on one line")
     return name
 
 

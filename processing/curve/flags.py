@@ -25,6 +25,7 @@ FLAGS: dict[str, FlagKind] = {
     "irradiance_drift": FlagKind("Irradiance changed during the sweep.", True),
     "low_irradiance": FlagKind("There is too little light for a dependable curve.", True),
     "irradiance_mismatch": FlagKind("Isc disagrees with the measured irradiance.", True),
+    "irradiance_uncertain": FlagKind("POA lies between log readings that differ widely.", True),
     "snow": FlagKind("A cold module gives far less current than the light should.", True),
     "sensor_fault": FlagKind("A sensor failed, was out of range or stuck; it is NULL.", False),
     "sensor_fallback": FlagKind("A later temperature sensor in the module's list served.", False),
@@ -32,6 +33,7 @@ FLAGS: dict[str, FlagKind] = {
     "calibration_expired": FlagKind("A calibration in use is past its due date.", False),
     "clock_untrusted": FlagKind("The controller's clock was evidently wrong.", True),
     "not_regulating": FlagKind("The load did not follow its set points.", True),
+    "not_modelled": FlagKind("An import was cut short before it modelled this sweep.", True),
     "model_failed": FlagKind("Modelling raised an internal error; the raw data is kept.", True),
 }
 
