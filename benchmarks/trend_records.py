@@ -57,7 +57,7 @@ def record_of(table, filters=None, **system):
 
 
 def daily_index(rate, years, seed, memory=10.0, lasting=0.01, white=0.005, season=0.02):
-    """One value a day: a line times a season, with white noise and noise that lasts `memory` days."""
+    """A value a day: a line times a season, white noise, and noise that lasts `memory` days."""
     rng = np.random.default_rng(seed)
     index = pd.date_range("2021-01-01 12:00", periods=round(365 * years), freq="D")
     t = np.arange(len(index)) / 365.25

@@ -1,12 +1,13 @@
 """α, β and γ from the field, and those that the other analyses correct with."""
 
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import cast
 
 from daq.analysis.record import Record
 from processing.trends.coefficients import FieldCoefficient, field_coefficient
 from processing.trends.correction import COEFFICIENT_OF, rebased
-from processing.trends.filters import Screen
+from processing.trends.filters import Band, Filters, Screen
 from processing.trends.types import Unanswerable
 
 # A field value serves for correction only within these limits and this margin, in %/K.
@@ -71,13 +72,18 @@ def _coefficient(record: Record, parameter: str) -> Coefficient:
 def _measured(record: Record, blank: Coefficient) -> Coefficient:
     filters, parameter = record.filters, blank.parameter
     bands = [filters.coefficients_poa, filters.weekly_poa, (filters.annual_min_poa, filters.poa[1])]
-    tried: list[tuple[FieldCoefficient, Screen, tuple[float, float]]] = []
+    tried: list[tuple[FieldCoefficient, Screen, Band]] = []
     reason = ""
-    for band in bands:
+    for band, against_snow in [*product(bands, [True]), (bands[-1], False)]:
+        # Only a site that is never warm goes without the filters against snow.
+        if tried and not against_snow:
+            break
         screen = record.screen()
         try:
             record.require(parameter, "poa_global", "temp_module", dated=False)
             _select(record, screen, parameter, band)
+            if against_snow:
+                _drop_snow(screen, filters)
             tried.append((field_coefficient(screen.samples, parameter), screen, band))
         except Unanswerable as error:
             reason = str(error)
@@ -94,6 +100,8 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
         )
     if not record.has("temp_air"):
         warnings.append("with no temp_air, the filters against snow are not applied")
+    elif "coefficients_min_air" not in screen.removed:
+        warnings.append("the filters against snow leave too little, and are not applied")
     return replace(
         blank,
         value=found.value,
@@ -108,11 +116,15 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
     )
 
 
-def _select(record: Record, screen: Screen, parameter: str, band: tuple[float, float]) -> None:
+def _select(record: Record, screen: Screen, parameter: str, band: Band) -> None:
     record.screen_light(screen, parameter, "temp_module")
     screen.within("coefficients_poa", "poa_global", *band)
     record.screen_clipping(screen)
+
+
+def _drop_snow(screen: Screen, filters: Filters) -> None:
     air = screen.samples["temp_air"]
-    screen.keep("coefficients_min_air", ~(air <= record.filters.coefficients_min_air))
-    rise = screen.samples["temp_module"] - screen.samples["temp_air"]
-    screen.keep("coefficients_min_rise", ~(rise <= record.filters.coefficients_min_rise))
+    rise = screen.samples["temp_module"] - air
+    cold, covered = air <= filters.coefficients_min_air, rise <= filters.coefficients_min_rise
+    screen.keep("coefficients_min_air", ~cold)
+    screen.keep("coefficients_min_rise", ~covered[~cold.to_numpy()])

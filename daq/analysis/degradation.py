@@ -16,8 +16,8 @@ from processing.trends.types import Trend, Unanswerable
 __all__ = ["METHODS", "Rate", "Spread", "across_modules", "degradation", "rate_of"]
 
 _TRUSTED_YEARS = 4
-# Four whole years may lack a few weeks at either end.
-_LEEWAY = 0.1
+# Of four whole years, a filter for bright light may take a dull season at either end.
+_LEEWAY = 0.6
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,8 @@ def rate_of(record: Record, method: str, parameter: str) -> tuple[Rate, Trend | 
 
     used = sifting.screen.samples
     years, warnings = length(used) / YEAR, [*sifting.warnings, *step_warnings(record)]
-    if years < _TRUSTED_YEARS - _LEEWAY:
+    whole = max(years, length(record.samples) / YEAR)
+    if whole < _TRUSTED_YEARS - 0.05 or years < _TRUSTED_YEARS - _LEEWAY:
         warnings.insert(
             0,
             f"a short record: under {_TRUSTED_YEARS} years a rate is not to be trusted, "

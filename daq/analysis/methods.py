@@ -75,6 +75,8 @@ def _annual_pr(sifting: Sifting) -> Found:
 def _monthly(sifting: Sifting, gamma: float | None = None) -> Found:
     record, filters = sifting.record, sifting.filters
     columns = [] if gamma is None else ["temp_module"]
+    if gamma is None:
+        sifting.warnings.append("a run of warmer or cooler years counts as the module's change")
     sifting.select_uncorrected("monthly_min_poa", filters.monthly_min_poa, np.inf, *columns)
     months = filters.steady_months or power_rates.steady_months(record.system.latitude)
     sifting.screen.keep("steady_months", times_of(sifting.screen.samples).month.isin(months))

@@ -46,7 +46,7 @@ def overlay(db: Database, record: Record, temperature: float = 45.0) -> list[Ove
     samples = current.screen.samples.dropna(subset="v_oc")
     if len(coefficients) < 2 or samples.empty:
         return []
-    samples = samples.set_axis(samples.index - record.offset)
+    samples = samples.set_axis(times_of(samples) - record.offset)
     times = times_of(samples)
     samples = samples[times.isin(curves_between(db, record.site, record.module, *times[[0, -1]]))]
     if len(samples) < 2:

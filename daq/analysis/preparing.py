@@ -23,7 +23,7 @@ def prepare(history: History, system: System, filters: Filters) -> Record:
     source, rows = _source(history)
     rows = _with_weather(rows, history)
     screen = Screen(rows)
-    dated = times_of(rows).notna()
+    dated = np.asarray(times_of(rows).notna())
     screen.keep("undated", dated | (not dated.any()))
     light = screen.samples["poa_global"].dropna()
     # A sweep of nothing is flagged as well; it counts as the outage that it is.

@@ -98,7 +98,7 @@ def _responses(record: Record, own: str, logs: dict[str, pd.Series]) -> dict[str
         current = sifting.values() * sifting.poa.to_numpy() / 1000
     except Unanswerable:
         return {}
-    current.index -= record.offset
+    current.index = times_of(current) - record.offset
     found = {name: ratio(log, current, record.filters.outlier_sigmas) for name, log in logs.items()}
     light = sifting.poa.set_axis(current.index)
     # Imported sweeps may have taken their irradiance from one of the logs.

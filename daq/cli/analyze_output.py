@@ -101,7 +101,10 @@ def _lifetime(results: Sequence[Lifetime]) -> Iterator[Row]:
                 cost=each.cost,
             ),
             "by_year": [
-                {"year": year, **_with_interval(reliability=left, in_year=lost, energy_lost=total)}
+                {
+                    "year": year,
+                    **_with_interval(reliability=left, energy_lost_in_year=lost, energy_lost=total),
+                }
                 for year, (left, lost, total) in enumerate(by_year, 1)
             ],
             "warnings": each.warnings,

@@ -59,8 +59,10 @@ def build_record(config: Config, years: int, reached: Callable[[float], None]) -
     time = np.arange(start + 3600, end, _PERIOD)
     time = time[(time - start) // DAY % math.ceil(years / _FULL_YEARS) == 0]
     plane = settings.modules["m1"]
-    sky = ageing.climate(site.latitude, site.longitude, plane.tilt or 0, plane.azimuth or 0, time)
-    rng = np.random.default_rng(1)
+    sky = ageing.climate(
+        site.latitude, site.longitude, plane.tilt or 0, plane.azimuth or 0, time, 1
+    )
+    rng = np.random.default_rng(2)
     read = _readings(sky, rng)
     with closing(open_for_writing(config.store_path, create=True)) as db:
         writer = Writer(db)
@@ -69,7 +71,9 @@ def build_record(config: Config, years: int, reached: Callable[[float], None]) -
             writer.add_readings(_weather_log(settings, time, read))
             for place, name in enumerate(FATES):
                 for done, (slot, sweep) in enumerate(_slots(settings, name, sky, read, rng)):
-                    row = sweep and writer.add_sweep(sweep, derive(sweep, settings), version)
+                    row = (
+                        writer.add_sweep(sweep, derive(sweep, settings), version) if sweep else None
+                    )
                     writer.add_slot(slot, row)
                     if done % 200 == 0:
                         reached((place + (slot.time - start) / (end - start)) / len(FATES))

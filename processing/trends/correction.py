@@ -67,7 +67,7 @@ def levelled(values: pd.Series, poa: pd.Series, temperature: pd.Series | None = 
     conditions = np.column_stack(columns)
     design = np.column_stack([conditions, _time_columns(values)])
     fitted = np.linalg.lstsq(design, np.log(values), rcond=1e-6)[0][: len(columns)]
-    return values / np.exp(conditions @ fitted)
+    return values.div(np.exp(conditions @ fitted))
 
 
 def as_in_bright_light(values: pd.Series, poa: pd.Series, bright: float) -> tuple[pd.Series, float]:

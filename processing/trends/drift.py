@@ -24,7 +24,7 @@ _NEGLIGIBLE = 0.03
 
 def ratio(log: pd.Series, reference: pd.Series, sigmas: float) -> pd.Series:
     """A log over a reference, at the reference's times and without outliers."""
-    found = (interpolated(log, times_of(reference), _LONGEST_GAP) / reference).dropna()
+    found: pd.Series = (interpolated(log, times_of(reference), _LONGEST_GAP) / reference).dropna()
     return found[ordinary(found, sigmas)] if len(found) else found
 
 

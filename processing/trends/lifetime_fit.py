@@ -53,7 +53,7 @@ def _wiener(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
     spare, found = len(years) - 2, []
     for ratio in np.geomspace(1e-2, 1e4, 40):
         root = np.linalg.cholesky(ratio * np.minimum.outer(years, years) + np.eye(len(years)))
-        factor = np.linalg.qr(solve_triangular(root, columns, lower=True), mode="r")
+        factor = np.linalg.qr(solve_triangular(root, columns, lower=True)).R
         level, drift = np.linalg.solve(factor[:2, :2], factor[:2, 2])
         pivots = np.abs(np.diag(factor)).clip(1e-12)
         likelihood = -np.log([*np.diag(root), *pivots[:2]]).sum() - spare * np.log(pivots[2])

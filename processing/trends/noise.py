@@ -10,10 +10,15 @@ from scipy.special import softmax, stdtr, stdtrit
 
 from processing.trends.types import Array, Unanswerable
 
-# How long a disturbance such as dirt or a spell of weather may last, in years, and how much of
-# the variance may be of that kind.
-_MEMORIES = np.geomspace(4, 180, 7) / 365.25
+# A disturbance such as dirt or a spell of weather may last from two days to a twelfth of the
+# record; a longer one cannot be told from the trend.
+_BRIEFEST = 2 / 365.25
+_LONGEST = 1 / 12
+# How much of the variance may be of that kind.
 _SHARES = (0.1, 0.3, 0.6, 0.85, 0.99)
+# A long memory is believed less, by this power of it. With equal belief, 95 % intervals on
+# simulated noise of many kinds hold the truth about 98 % of the time.
+_DOUBT = 0.75
 _FEWEST_SPARE = 3
 
 
@@ -35,10 +40,11 @@ def margin(years: Array, values: Array, design: Array, weights: Array) -> float:
         return 0.0
     columns = np.column_stack([basis, residuals / size])
     gaps = np.diff(years).clip(1e-5)
-    likelihoods, variances = np.array(
-        [_candidate(gaps, columns, weights, *each) for each in product(_MEMORIES, _SHARES)]
-    ).T
-    belief, scales = softmax(likelihoods), size * np.sqrt(variances)
+    memories = np.geomspace(_BRIEFEST, _LONGEST * np.ptp(years), 7)
+    kinds = np.array(list(product(memories, _SHARES)))
+    likelihoods, variances = np.array([_candidate(gaps, columns, weights, *x) for x in kinds]).T
+    belief = softmax(likelihoods - _DOUBT * np.log(kinds[:, 0]))
+    scales = size * np.sqrt(variances)
     return float(
         brentq(lambda x: belief @ stdtr(spare, x / scales) - 0.975, 0, 20 * scales.max(), rtol=1e-9)
     )

@@ -6,7 +6,7 @@ import pandas as pd
 from processing.trends.filters import Filters
 from processing.trends.power_rates import daily_energy
 from processing.trends.seasons import without_seasons
-from processing.trends.timeline import DAY, by_week, hours_each, times_of, week_numbers
+from processing.trends.timeline import by_week, days_apart, hours_each, times_of, week_numbers
 
 _USUALLY = 0.75
 _COARSEST_HOURS = 3.0
@@ -54,7 +54,7 @@ def hours_working(times: pd.DatetimeIndex) -> pd.DataFrame:
     An hour of the day is due if it has output on most working days of that month of the year, so
     an outage counts the same whether its rows are absent, empty or zero.
     """
-    seen = pd.crosstab(times.normalize(), times.hour) > 0
+    seen = pd.Series(1, times).groupby([times.normalize(), times.hour]).size().unstack() > 0
     working = times_of(seen)
     usual = seen.groupby(working.month).mean() >= _USUALLY
     days = pd.date_range(working[0], working[-1])
@@ -62,9 +62,9 @@ def hours_working(times: pd.DatetimeIndex) -> pd.DataFrame:
     served = (due & seen.reindex(days, fill_value=False).to_numpy(dtype=bool)).sum(axis=1)
     hours = pd.DataFrame({"due": due.sum(axis=1), "served": served}, days)
     # A record of every seventh day is not down on the other six.
-    pace = round((working[1:] - working[:-1]).median() / DAY) if len(working) > 1 else 1
+    pace = days_apart(working)
     idle = np.asarray((days - working[working.searchsorted(days, side="right") - 1]).days)
-    return hours[idle % pace == 0]
+    return hours.iloc[np.flatnonzero(idle % pace == 0)]
 
 
 def yearly_insolation(poa: pd.Series) -> float | None:

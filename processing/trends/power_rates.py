@@ -39,7 +39,7 @@ def month_by_month(daily: pd.Series, start: pd.Timestamp, months: Collection[int
         levels[own] = np.polyfit(years[own], values[own], 1)[1]
     relative = values / levels
     width = margin(years, relative, monthly_design(years, month), weights)
-    return Trend.of(weights @ relative, width, float(levels.min() > 0), medians / levels)
+    return Trend.of(float(weights @ relative), width, float(levels.min() > 0), medians / levels)
 
 
 def daily_energy(power: pd.Series) -> pd.Series:
@@ -113,7 +113,7 @@ def _in_full_months(daily: pd.Series, share: float) -> pd.Series:
     counts = daily.groupby(month_numbers(daily)).transform("size")
     if daily.empty:
         raise Unanswerable("no day of the chosen months passes the filters")
-    return daily[counts >= share * counts.median()]
+    return daily.iloc[np.flatnonzero(counts >= share * counts.median())]
 
 
 def _repeated(daily: pd.Series, fewest: int) -> tuple[pd.Series, Array]:

@@ -41,11 +41,11 @@ def seasonal_line(points: pd.Series, start: pd.Timestamp, trust: Array | None = 
     a swing of ±2 % over five. `trust` weights the points.
     """
     if len(points) < _FEWEST_POINTS:
-        raise Unanswerable(f"only {len(points)} weeks or months have samples that pass the filters")
+        raise Unanswerable(f"too few weeks or months pass the filters: {len(points)}")
     years, values = years_since(start, points), points.to_numpy()
     design = seasonal_design(years)
     weights = slope_weights(design, trust)
-    slope = weights @ values
+    slope = float(weights @ values)
     initial = float(np.average(values - slope * years, weights=trust))
     return Trend.of(slope, margin(years, values, design, weights), initial, points)
 
@@ -58,7 +58,7 @@ def without_seasons(points: pd.Series) -> pd.Series:
     bend = np.exp(-years / 0.5)
     fitted = np.linalg.lstsq(np.column_stack([design, bend]), np.log(points), rcond=1e-9)[0]
     cycle = design[:, 2:] @ fitted[2:-1]
-    return points / np.exp(cycle - cycle.mean())
+    return points.div(np.exp(cycle - cycle.mean()))
 
 
 def twelfths(daily: pd.Series) -> tuple[pd.Series, Array]:

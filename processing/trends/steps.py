@@ -41,8 +41,8 @@ def sudden_steps(daily: pd.Series, smallest: float) -> list[tuple[pd.Timestamp, 
         full = np.column_stack([design, candidates[:, chosen]])
         fitted = np.linalg.lstsq(full, values, rcond=1e-9)[0]
         sizes = fitted[smooth:]
-        seen = _jumps(values - design @ fitted[:smooth])[chosen] * np.sign(sizes)
-        usual = robust_sd(_jumps(values - full @ fitted))
+        jumps = _jumps(values - design @ fitted[:smooth])
+        seen, usual = jumps[chosen] * np.sign(sizes), robust_sd(jumps)
         needed = np.maximum(0.6 * np.abs(sizes), max(_SIGMAS * usual, 1e-9))
         scores = np.minimum(seen / needed, np.abs(sizes) / smallest)
         if scores.min() >= 1:

@@ -29,7 +29,12 @@ def length(data: pd.Series | pd.DataFrame) -> pd.Timedelta:
     days = times_of(data).normalize().unique()
     if len(days) < 2:
         return len(days) * DAY
-    return days[-1] - days[0] + min(pd.Timedelta((days[1:] - days[:-1]).median()), 31 * DAY)
+    return days[-1] - days[0] + min(days_apart(days), 31) * DAY
+
+
+def days_apart(days: pd.DatetimeIndex) -> int:
+    """The usual step from one of these distinct days to the next."""
+    return round(float(np.median((days[1:] - days[:-1]).days))) if len(days) > 1 else 1
 
 
 def has_two_years(data: pd.Series | pd.DataFrame) -> bool:

@@ -43,7 +43,7 @@ def year_on_year(daily: pd.Series, start: pd.Timestamp, seed: int = 0) -> Trend:
     np.add.at(weights, later, 1 / apart / len(later))
     np.add.at(weights, earlier, -1 / apart / len(later))
     weeks = by_week(daily, "median")
-    weekly_weights = pd.Series(weights).groupby(week_numbers(daily)).sum().to_numpy()
+    weekly_weights = np.asarray(pd.Series(weights).groupby(week_numbers(daily)).sum(), dtype=float)
     when = years_since(start, weeks)
     lasting = margin(when, weeks.to_numpy(), seasonal_design(when), weekly_weights)
 
