@@ -1,16 +1,18 @@
 """The latest of everything at a site, from its store and, if it runs, its daemon."""
 
-import json
 import sys
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from sqlite_utils import Database
 
 from config.loading import Config
+from config.settings import Settings
 from daq.control import ControlError, ask, holder_of, store_resource
 from daq.health import Alarms, disk_alarms, store_alarms
 from storage.database import open_for_reading
-from storage.latest import Row, latest, latest_event
+from storage.latest import Row, decoded, latest, latest_event
 from storage.upload.position import Backlog, backlog
 
 _DAY = 86_400.0
@@ -33,7 +35,7 @@ class Status:
 
 
 def status_of(config: Config) -> Status:
-    settings, site, now = config.settings, config.settings.site.name, time.time()
+    settings = config.settings
     daemon = holder_of(store_resource(config)) if sys.platform == "linux" else None
     alarms = disk_alarms(config)
     if daemon:
@@ -41,25 +43,27 @@ def status_of(config: Config) -> Status:
         with suppress(ControlError):
             alarms |= ask(store_resource(config), {"do": "state"}, _ANSWER_SECONDS)["alarms"]
     with open_for_reading(config.store_path) as db:
+        stored = stored_status(db, settings.site.name, settings, time.time())
+    return replace(stored, alarms=alarms | stored.alarms, daemon=daemon)
 
-        def newest(view: str, owner: str = "module") -> dict[str, Row]:
-            """Rows from a clock that once ran years ahead are not the latest."""
-            return latest(db, view, owner, site) | latest(db, view, owner, site, now + _DAY)
 
-        sweeps = newest("sweeps")
-        for sweep in sweeps.values():
-            del sweep["readings"]
-            for column in ("flags", "flag_values", "calibrations"):
-                sweep[column] = json.loads(sweep[column] or "{}")
-        return Status(
-            site=site,
-            alarms=alarms | store_alarms(db, settings, now),
-            daemon=daemon,
-            last_run=latest_event(db, site, ""),
-            sweeps=sweeps,
-            slots=newest("slots"),
-            power=newest("power"),
-            sensors=newest("weather", "sensor"),
-            instruments={name: latest_event(db, site, name) for name in settings.instruments},
-            upload=backlog(db, settings, now) if settings.upload else None,
-        )
+def stored_status(db: Database, site: str, settings: Settings | None, now: float) -> Status:
+    """What the store alone says. With no settings nothing is expected, so nothing is an alarm."""
+
+    def newest(view: str, owner: str = "module") -> dict[str, Row]:
+        """Rows from a clock that once ran years ahead are not the latest."""
+        return latest(db, view, owner, site) | latest(db, view, owner, site, now + _DAY)
+
+    instruments = settings.instruments if settings else {}
+    return Status(
+        site=site,
+        alarms=store_alarms(db, settings, now) if settings else {},
+        daemon=None,
+        last_run=latest_event(db, site, ""),
+        sweeps={module: decoded(sweep) for module, sweep in newest("sweeps").items()},
+        slots=newest("slots"),
+        power=newest("power"),
+        sensors=newest("weather", "sensor"),
+        instruments={name: latest_event(db, site, name) for name in instruments},
+        upload=backlog(db, settings, now) if settings and settings.upload else None,
+    )

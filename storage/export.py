@@ -25,9 +25,8 @@ def export(
     """Write `what`, one of KINDS, and return the number of rows. `settings` give a site's zone."""
     selection.check(db)
     view, read = KINDS[what]
-    columns = [row[1] for row in db.execute(f"PRAGMA table_info({view})") if row[1] != "step_ms"]
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(columns_of(db, view))
     count = 0
     for site in sites_in(db):
         own = settings if settings and settings.site.name == site else newest_config(db, site)[1]
@@ -35,6 +34,10 @@ def export(
             writer.writerow(row)
             count += 1
     return count
+
+
+def columns_of(db: Database, view: str) -> list[str]:
+    return [row[1] for row in db.execute(f"PRAGMA table_info({view})") if row[1] != "step_ms"]
 
 
 def safe_row(row: Row) -> list[Any]:
@@ -45,7 +48,9 @@ def _pages(db: Database, view: str, owner: str, values: Row, dates: str) -> Iter
     """A view's rows in time order, with no read left open while the output is slow to drain."""
     select = f"SELECT * FROM {view} WHERE site = ? AND {owner} = ? AND {dates}"
     if view in ("sweeps", "curves"):
-        yield from db.conn.execute(f"{select} AND time IS NULL ORDER BY time", values)
+        undated = f"SELECT id FROM ({select}) WHERE time IS NULL"
+        for uid in db.conn.execute(undated, values).fetchall():
+            yield from db.conn.execute(f"SELECT * FROM {view} WHERE id = ?", uid).fetchall()
     last = ""
     while True:
         ends = db.conn.execute(

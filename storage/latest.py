@@ -1,5 +1,6 @@
 """The newest of everything in a store, found by index however large the store is."""
 
+import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,6 +26,12 @@ def latest(
     )
     limit = "9" if until is None else to_text(until)
     return {name: row for name in names for row in list(db.query(sql, [site, name, limit]))}
+
+
+def decoded(sweep: Row) -> Row:
+    """A row of `sweeps` with its JSON read, and without the bulk of its raw readings."""
+    read = {x: json.loads(sweep[x] or "{}") for x in ("flags", "flag_values", "calibrations")}
+    return {name: value for name, value in sweep.items() if name != "readings"} | read
 
 
 def last_slots(db: Database, site: str, until: float | None = None) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Dated notes on a module or a whole site: what was done to it, which no sensor records."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,13 @@ from storage.times import to_text
 
 MAX_FILE_BYTES = 10_000_000
 MAX_TEXT = 10_000
+
+_IMAGES = {
+    "image/png": re.compile(rb"\x89PNG\r\n\x1a\n"),
+    "image/jpeg": re.compile(rb"\xff\xd8\xff"),
+    "image/gif": re.compile(rb"GIF8[79]a"),
+    "image/webp": re.compile(rb"RIFF.{4}WEBP", re.DOTALL),
+}
 
 
 class Attachment(NamedTuple):
@@ -82,3 +90,19 @@ def attachment_of(db: Database, note: str) -> Attachment | None:
     """Whoever wrote the note chose its name and content, so neither is to be trusted."""
     sql = "SELECT file_name, file FROM note WHERE uid = ? AND file IS NOT NULL"
     return next((Attachment(*row) for row in db.execute(sql, [note]).fetchall()), None)
+
+
+def image_type(content: bytes) -> str | None:
+    """The media type of a raster image that browsers show, by its first bytes and not its name."""
+    return next((kind for kind, start in _IMAGES.items() if start.match(content)), None)
+
+
+def images_among(db: Database, notes: Sequence[Note]) -> set[str]:
+    """The ids of the notes whose attachment is an image, found without reading any whole."""
+    found = set()
+    for note in (each for each in notes if each.file_bytes):
+        for (row,) in db.execute("SELECT id FROM note WHERE uid = ?", [note.id]).fetchall():
+            with db.conn.blobopen("note", "file", row, readonly=True) as file:
+                if image_type(file.read(16)):
+                    found.add(note.id)
+    return found

@@ -111,6 +111,12 @@ def device_of(settings: Settings | None, module: str) -> Device:
     return Device(cells_in_series=configured.cells_in_series, **configured.nameplate.model_dump())
 
 
+def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
+    """The points that `derive` fits with these settings."""
+    values = calibrate_readings(sweep, settings)
+    return _curve(sweep, settings, _first(values, "poa_global"), _summarise(values))
+
+
 def _curve(sweep: Sweep, settings: Settings | None, poa: Values, weather: Weather) -> Curve | None:
     """The calibrated points, corrected to the mean irradiance if the module asks for that."""
     if sweep.points is None:

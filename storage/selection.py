@@ -58,10 +58,18 @@ def newest_config(db: Database, site: str) -> tuple[int | None, Settings | None]
     row = db.execute(
         "SELECT id, settings FROM config WHERE site = ? ORDER BY id DESC LIMIT 1", [site]
     ).fetchone()
-    if row is None:
-        return None, None
+    return (None, None) if row is None else (row[0], _settings(site, row[1]))
+
+
+def config_version(db: Database, row: int | None) -> Settings | None:
+    """The settings that a result names in its `config`."""
+    rows = db.execute("SELECT site, settings FROM config WHERE id = ?", [row]).fetchall()
+    return _settings(*rows[0]) if rows else None
+
+
+def _settings(site: str, snapshot: str) -> Settings:
     try:
-        return row[0], Settings.model_validate(json.loads(row[1]))
+        return Settings.model_validate(json.loads(snapshot))
     except ValueError:
         raise StoreError(
             f"this version cannot read the stored config of {site}; give it with --config FILE"

@@ -19,7 +19,9 @@ from daq.cli import (
     importing,
     note,
     operating,
+    report,
     reprocess,
+    serve,
     service,
     setting_up,
     status,
@@ -51,6 +53,8 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "reprocess": reprocess.reprocess,
         "export": export.export,
         "analyze": analyze.analyze,
+        "report": report.report,
+        "serve": serve.serve,
         "collect": upload.collect,
     },
 }

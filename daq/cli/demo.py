@@ -18,6 +18,8 @@ from daq.cli.common import (
     table,
     warn,
 )
+from daq.cli.report import write_report
+from daq.cli.serve import DEFAULT_PORT
 
 if TYPE_CHECKING:
     from config.loading import Config
@@ -101,7 +103,7 @@ def _age(folder: Path, years: int) -> None:
         f"analyze lifetime --db {store} --price 0.30": "years to 80 %, and what the loss costs",
         f"analyze sensors --db {store}": "also: coefficients, performance, linearity",
     }
-    _print_steps(folder, steps)
+    _finish(folder, steps)
 
 
 def _clear(folder: Path) -> None:
@@ -118,7 +120,7 @@ def _clear(folder: Path) -> None:
             is_demo = not db.execute(
                 f"{others} UNION {real} AND detail NOT LIKE '% SIM%'"
             ).fetchone()
-    if (config.exists() or store.exists()) and not is_demo:
+    if any(x.exists() for x in (config, store, folder / "report.html")) and not is_demo:
         raise WrongUsage(f"{folder} holds a site or data that is not the demo's: use another --dir")
     if sys.platform == "linux" and holder_of(str(store.resolve())):
         raise Failure(f"ivdaq is running on {store}: stop it, or use another --dir")
@@ -175,16 +177,21 @@ def _suggest(folder: Path) -> None:
         f"sweep --config {config}": "take a curve from them; `run` keeps to the schedule",
         "init": "start a config for your own site",
     }
-    _print_steps(folder, steps)
+    _finish(folder, steps)
 
 
-def _print_steps(folder: Path, steps: dict[str, str]) -> None:
+def _finish(folder: Path, steps: dict[str, str]) -> None:
+    """Write the report, and say what to try next."""
     import shutil
 
     # After `make demo`, the command is not on the PATH.
     ivdaq = "ivdaq" if shutil.which("ivdaq") else shlex.quote(sys.argv[0])
-    print(f"\nThe store is {folder / 'site.db'}. Try next:")
-    for step, purpose in steps.items():
+    store, report = folder / "site.db", folder / "report.html"
+    write_report(store, report)
+    print(f"\nThe store is {store}. Open its report in a browser: {report.absolute().as_uri()}")
+    page = f"see the site: run this, then open http://127.0.0.1:{DEFAULT_PORT}/"
+    print("Try next:")
+    for step, purpose in ({f"serve --db {shlex.quote(str(store))}": page} | steps).items():
         print(f"  # {purpose}\n  {ivdaq} {step}")
 
 

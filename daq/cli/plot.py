@@ -2,49 +2,19 @@
 
 import html
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from daq.cli.common import WrongUsage
-from processing.curve import FLAGS, CurveModel, clean_points, diode_current
+from daq.curve_figure import LAYOUT, Values, curve_traces, value_texts
+from processing.curve import FLAGS
 
 if TYPE_CHECKING:
     from storage.fitting import Fitted
 
 MAX_CURVES = 200
 
-_VALUES = (
-    ("Isc", "i_sc", "A"),
-    ("Voc", "v_oc", "V"),
-    ("Imp", "i_mp", "A"),
-    ("Vmp", "v_mp", "V"),
-    ("Pmp", "p_mp", "W"),
-    ("Fill factor", "ff", ""),
-    ("Photocurrent", "photocurrent", "A"),
-    ("Saturation current", "saturation_current", "A"),
-    ("Series resistance", "resistance_series", "Ω"),
-    ("Shunt resistance", "resistance_shunt", "Ω"),
-    ("nNsVth", "nNsVth", "V"),
-    ("RMSE", "rmse", "A"),
-    ("Irradiance", "poa_global", "W/m²"),
-    ("Module temperature", "temp_module", "°C"),
-)
-_LAYOUT = {
-    "xaxis": {"title": {"text": "Voltage (V)"}, "anchor": "y3", "rangemode": "tozero"},
-    "yaxis": {"title": {"text": "Current (A)"}, "domain": [0.26, 1], "rangemode": "tozero"},
-    "yaxis2": {
-        "title": {"text": "Power (W)"},
-        "overlaying": "y",
-        "side": "right",
-        "rangemode": "tozero",
-        "tickmode": "auto",
-        "showgrid": False,
-    },
-    "yaxis3": {"title": {"text": "Residual (mA)"}, "domain": [0, 0.19]},
-    "legend": {"orientation": "h", "y": 1.07},
-    "margin": {"t": 30, "b": 70},
-}
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>I-V curves</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -90,65 +60,17 @@ def page(fits: list["Fitted"]) -> str:
         "plotly": get_plotlyjs(),
         "options": "".join(f"<option>{html.escape(title)}</option>" for title in titles),
         "panels": "".join(map(_panel, shown)),
-        "traces": to_json_plotly([_traces(each) for each in shown]),
-        "layout": to_json_plotly(_LAYOUT),
+        "traces": to_json_plotly([curve_traces(x.v, x.i, _values(x)) for x in shown]),
+        "layout": to_json_plotly(LAYOUT),
     }
 
 
-def _traces(fitted: "Fitted") -> list[dict[str, Any]]:
-    model = fitted.result.model
-    v, i = clean_points(fitted.v, fitted.i)
-    dots = {"mode": "markers", "marker": {"size": 5, "color": "#1f6fb2"}}
-    traces: list[dict[str, Any]] = [
-        {"name": "Measured", "x": v, "y": i, **dots},
-        {"name": "Power", "x": v, "y": v * i, "yaxis": "y2", "mode": "lines"}
-        | {"line": {"width": 1, "dash": "dot", "color": "#777"}},
-        {"x": [], "y": [], "yaxis": "y3", "showlegend": False, **dots},
-    ]
-    if (diode := _diode(model)) and len(v):
-        grid = np.linspace(min(0, v[0]), max(v[-1], model.v_oc or 0), 200)
-        line = {"mode": "lines", "line": {"width": 1.5, "color": "#e07b00"}}
-        traces.append(
-            {"name": "Single-diode fit", "x": grid, "y": diode_current(grid, *diode), **line}
-        )
-        traces[2] |= {"name": "Residual", "x": v, "y": 1000 * (i - diode_current(v, *diode))}
-    keys = {"Isc": (0, model.i_sc), "Pmp": (model.v_mp, model.i_mp), "Voc": (model.v_oc, 0)}
-    keys = {name: point for name, point in keys.items() if None not in point}
-    traces.append(
-        {
-            "x": [point[0] for point in keys.values()],
-            "y": [point[1] for point in keys.values()],
-            "text": list(keys),
-            "mode": "markers+text",
-            "textposition": "top right",
-            "marker": {"size": 11, "symbol": "diamond-open", "color": "#000"},
-            "hoverinfo": "x+y+text",
-            "cliponaxis": False,
-            "showlegend": False,
-        }
-    )
-    return traces
-
-
-def _diode(model: CurveModel) -> list[float]:
-    values = [
-        model.photocurrent,
-        model.saturation_current,
-        model.resistance_series,
-        model.resistance_shunt,
-        model.nNsVth,
-    ]
-    return [] if None in values else [value or 0.0 for value in values]
+def _values(fitted: "Fitted") -> Values:
+    return vars(fitted.result.model) | vars(fitted.result.weather)
 
 
 def _panel(fitted: "Fitted") -> str:
-    values = vars(fitted.result.model) | vars(fitted.result.weather)
-    rows = []
-    for title, name, unit in _VALUES:
-        if values[name] is not None:
-            error = values.get(f"u_{name}")
-            text = f"{values[name]:.5g}{f' ± {error:.2g}' if error else ''} {unit}"
-            rows.append(f"<tr><th>{title}</th><td>{text}</td></tr>")
+    rows = [f"<tr><th>{x}</th><td>{text}</td></tr>" for x, text in value_texts(_values(fitted))]
     flags = [
         f"<p><b>{flag.name}</b> {html.escape(FLAGS[flag.name].explanation)}</p>"
         for flag in fitted.result.model.flags

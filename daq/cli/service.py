@@ -38,5 +38,5 @@ def service(
         f"\nAs root, with an account {user} that may write the store's folder:\n"
         f"  cp {shlex.quote(str(folder))}/*.service /etc/systemd/system/\n"
         "  systemctl daemon-reload\n"
-        "  systemctl enable --now ivdaq"
+        "  systemctl enable --now ivdaq ivdaq-web"
     )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import WrongUsage, progress
+from storage.times import read_moment
 
 if TYPE_CHECKING:
     from storage.selection import Selection
@@ -40,12 +41,9 @@ def parse_moment(text: str | None, option: str) -> date | datetime | None:
     if text is None:
         return None
     try:
-        moment = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
-    except ValueError:
-        moment = None
-    if moment is None or not 1900 <= moment.year < 9999:
-        raise WrongUsage(f"{option} {text!r}: write a date as 2026-05-31 or 2026-05-31T14:30")
-    return moment
+        return read_moment(text)
+    except ValueError as error:
+        raise WrongUsage(f"{option} {text!r}: {error}") from None
 
 
 @contextmanager

@@ -1,0 +1,57 @@
+"""`ivdaq report`."""
+
+import math
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, console, locate_store
+from daq.cli.export import written_whole
+from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection
+
+if TYPE_CHECKING:
+    from daq.analysis import Request
+
+
+def report(
+    db: DbOption = None,
+    config: StoreConfigOption = None,
+    site: Annotated[str | None, typer.Option(metavar="NAME", help="Only this site.")] = None,
+    module: ModulesOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    price: Annotated[
+        float | None, typer.Option(min=0, metavar="X", help="Of a kWh, to cost the energy lost.")
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = Path("report.html"),
+) -> None:
+    """Write the long-term view as one HTML file, to send or to print."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise WrongUsage(f"a report is a web page: name a file such as report.html, not {output}")
+    if price is not None and not math.isfinite(price):
+        raise WrongUsage(f"--price {price}: give a number, as in 0.30")
+    chosen = selection(module, first, last)
+    path, loaded = locate_store(db, config)
+    from daq.analysis import Request
+
+    write_report(path, output, Request(chosen, site, loaded.settings if loaded else None), price)
+    print(f"Wrote {output}.")
+
+
+def write_report(
+    store: Path, output: Path, request: "Request | None" = None, price: float | None = None
+) -> None:
+    from daq.analysis import Outlook, Request
+    from daq.web.report import report
+    from storage.database import open_for_reading
+
+    with (
+        closing(open_for_reading(store)) as db,
+        written_whole(output, [store]) as out,
+        console(stderr=True).status("Reading the store") as status,
+    ):
+        out.write(report(db, request or Request(), Outlook(price=price), status.update))

@@ -1,0 +1,221 @@
+"""All that the long-term view says of a site, gathered from `daq.analysis`."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, tzinfo
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlite_utils import Database
+
+from config.calibration import Calibration
+from daq import analysis
+from daq.analysis import Outlook, Rate, Record, Request
+from processing.trends.filters import Filters
+from processing.trends.projection import Estimate
+from storage.logs import Log, span_of
+from storage.selection import config_version
+from storage.tallies import COMPARED, Making, Tally, tally
+
+Table = list[dict[str, Any]]
+
+OVERLAY_TEMPERATURE = 45.0
+# The default method first; a record of power alone may allow only a later one.
+_PREFERRED = ("weekly", "yoy", *analysis.METHODS)
+
+
+class Agreement(NamedTuple):
+    """Our value over the tracer's, less one, in %."""
+
+    parameter: str
+    n: int
+    median: float
+    low: float
+    high: float
+    """With `low`, the 5th and 95th percentiles."""
+
+
+@dataclass(frozen=True)
+class ModuleFindings:
+    site: str
+    name: str
+    source: str
+    system: analysis.System
+    filters: Filters
+    rates: list[Rate]
+    coefficients: list[analysis.Coefficient]
+    days: analysis.Performance
+    months: analysis.Performance
+    linearity: analysis.Linearity
+    lifetimes: list[analysis.Lifetime]
+    overlay: list[analysis.Overlaid]
+    tally: Tally
+    missed: list[tuple[str, int]]
+    """Slots by cause, the commonest first."""
+
+    @property
+    def power_rates(self) -> list[Rate]:
+        return [each for each in self.rates if each.parameter == "p_mp"]
+
+    @property
+    def headline(self) -> Rate:
+        """The rate of power by the default method or, where that gives none, the next that does."""
+        ranked = sorted(self.power_rates, key=lambda each: _PREFERRED.index(each.method))
+        return next((each for each in ranked if each.rate is not None), ranked[0])
+
+    @property
+    def trends(self) -> list[Rate]:
+        method = self.headline.method
+        return [each for each in self.rates if each.method == method and each.rate is not None]
+
+    @property
+    def best_lifetime(self) -> analysis.Lifetime | None:
+        fitted = [each for each in self.lifetimes if each.reliability]
+        return min(fitted, key=lambda each: each.rmse or 0, default=None)
+
+    @property
+    def agreement(self) -> list[Agreement]:
+        found = []
+        for name in (each for each in COMPARED if each in self.tally.against_tracer):
+            ratios = 100 * np.concatenate(list(self.tally.against_tracer[name].values()))
+            found.append(Agreement(name, len(ratios), *np.percentile(ratios, [50, 5, 95]).tolist()))
+        return found
+
+    def tables(self) -> dict[str, Table]:
+        """The rows behind each chart and table, by the name of its download."""
+        tallied = self.tally
+        tables: dict[str, Iterable[dict[str, Any]]] = {
+            "rates": (_flat(each) for each in self.rates),
+            "trends": (
+                {"method": x.method, "parameter": x.parameter, "day": day, "fraction": value}
+                for x in self.trends
+                for day, value in x.points
+            ),
+            "coefficients": (_flat(each) for each in self.coefficients),
+            "days": (asdict(each) for each in self.days.periods),
+            "months": (asdict(each) for each in self.months.periods),
+            "flags": (
+                {"day": day, "flag": flag, "count": count, "sweeps": tallied.sweeps[day]}
+                for flag, days in tallied.flags.items()
+                for day, count in days.items()
+            ),
+            "curves": (
+                {"id": x.id, "time": x.time.isoformat(), "v_corrected": v, "i_corrected": i}
+                for x in self.overlay
+                for v, i in zip(x.v, x.i, strict=True)
+            ),
+            "tracer": (
+                {"parameter": name, "day": day, "n": len(x), "percent": 100 * float(np.median(x))}
+                for name, days in tallied.against_tracer.items()
+                for day, x in days.items()
+            ),
+            "lifetime": (
+                {"model": x.model, "year": year}
+                | _ranged("reliability", left)
+                | _ranged("kwh_lost", lost)
+                | _ranged("years_to_80", x.years_to_80)
+                for x in self.lifetimes
+                for year, (left, lost) in enumerate(
+                    zip(x.reliability, x.lost_so_far, strict=True), 1
+                )
+            ),
+        }
+        own = {"site": self.site, "module": self.name}
+        return {name: [own | row for row in rows] for name, rows in tables.items()}
+
+
+class Used(NamedTuple):
+    name: str
+    start: str
+    entry: Calibration | None
+    sweeps: int
+
+
+@dataclass(frozen=True)
+class SiteFindings:
+    name: str
+    zone: tzinfo
+    modules: list[ModuleFindings]
+    drifts: list[analysis.Drift]
+    calibrations: list[Used]
+
+    @property
+    def spreads(self) -> list[analysis.Spread]:
+        rates = (rate for module in self.modules for rate in module.power_rates)
+        return analysis.across_modules(rates)
+
+    @property
+    def algorithms(self) -> Counter[str]:
+        return sum((module.tally.algorithms for module in self.modules), Counter())
+
+    def tables(self) -> dict[str, Table]:
+        tables: dict[str, Table] = {"sensors": [_flat(each) for each in self.drifts]}
+        for module in self.modules:
+            for name, rows in module.tables().items():
+                tables.setdefault(name, []).extend(rows)
+        return tables
+
+
+def site_findings(
+    db: Database, site: str, request: Request, outlook: Outlook, tell: Callable[[str], None]
+) -> SiteFindings:
+    request = replace(request, site=site)
+    settings = request.settings_of(db, site)
+    zone = settings.zone if settings else UTC
+    count = len(request.selection.modules_of(db, site))
+    modules = []
+    for place, record in enumerate(analysis.records(db, request), 1):
+        tell(f"Analysing module {place} of {count}")
+        modules.append(_module(db, record, request, outlook, zone))
+    tell("Comparing the irradiance sensors")
+    drifts = analysis.sensor_drift(db, request)
+    used = sum((module.tally.calibrations for module in modules), Counter[Making]())
+    return SiteFindings(site, zone, modules, drifts, list(_calibrations(db, used)))
+
+
+def _module(
+    db: Database, record: Record, request: Request, outlook: Outlook, zone: tzinfo
+) -> ModuleFindings:
+    slots = analysis.availability_slots(db, record, request)
+    span = span_of(request.selection.first, request.selection.last, zone)
+    missed = Log(db, "slots", record.site, record.module).select(
+        "cause, sum(count)", span, "AND outcome = 'missed' GROUP BY 1 ORDER BY 2 DESC"
+    )
+    return ModuleFindings(
+        record.site,
+        record.module,
+        record.source,
+        record.system,
+        record.filters,
+        analysis.degradation(record, "all"),
+        analysis.coefficients(record),
+        analysis.performance(record, "day", slots),
+        analysis.performance(record, "month", slots),
+        analysis.linearity(record),
+        analysis.lifetime(record, outlook),
+        analysis.overlay(db, record, OVERLAY_TEMPERATURE),
+        tally(Log(db, "sweeps", record.site, record.module), span, zone),
+        missed,
+    )
+
+
+def _calibrations(db: Database, used: Counter[Making]) -> Iterator[Used]:
+    """Each entry as it stood when it was used; one that was since edited appears twice."""
+    configs = {row: config_version(db, row) for row in {each.config for each in used}}
+    alike: dict[tuple[str, str, str], Used] = {}
+    for (name, start, config), count in used.items():
+        history = settings.calibrations.get(name, ()) if (settings := configs[config]) else ()
+        entry = next((each for each in history if each.label == start), None)
+        key = name, start, repr(entry)
+        alike[key] = Used(name, start, entry, count + (alike[key].sweeps if key in alike else 0))
+    yield from (alike[key] for key in sorted(alike))
+
+
+def _flat(result: Any) -> dict[str, Any]:
+    """A result's single values, and its warnings."""
+    return {k: x for k, x in vars(result).items() if k != "points" and not isinstance(x, dict)}
+
+
+def _ranged(name: str, estimate: Estimate) -> dict[str, float | None]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
