@@ -5,7 +5,8 @@ import sys
 import numpy as np
 
 from benchmarks import trend_records as made
-from daq.analysis import degradation
+from daq.analysis import METHODS, degradation
+from daq.analysis.degradation import rate_of
 from processing.trends import power_rates, sweep_rates
 from processing.trends.linearity import compare_shapes
 from processing.trends.steps import sudden_steps
@@ -61,6 +62,25 @@ def coverage(count):
         print(f"  {name:25}", ", ".join(shares), flush=True)
 
 
+def whole_records(count):
+    print(
+        f"Module 11's Pmp in {count} five-year records: RMS error, %/year; % of intervals that hold"
+    )
+    found = {method: [] for method in METHODS}
+    for seed in range(count):
+        record = made.record_of(made.sweeps(made.MODULE_11, seed=seed), **made.GOLDEN)
+        for method, rates in found.items():
+            rates.append(rate_of(record, method, "p_mp")[0])
+    truth = made.MODULE_11["p_mp"]
+    for method, rates in found.items():
+        given = [x for x in rates if x.rate is not None]
+        error = np.sqrt(np.mean([(x.rate - truth) ** 2 for x in given]))
+        held = np.mean([x.ci_low <= truth <= x.ci_high for x in given])
+        print(f"  {method:11}{error:.3f}  {100 * held:.1f}  of {len(given)}", flush=True)
+
+
 if __name__ == "__main__":
     recovery()
-    coverage(int(sys.argv[1]) if len(sys.argv) > 1 else 200)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    coverage(count)
+    whole_records(count // 2)

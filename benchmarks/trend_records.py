@@ -18,7 +18,7 @@ MODULE_11 = {"p_mp": -1.14, "i_sc": -0.24, "v_oc": 0.0, "ff": -0.96, "i_mp": -0.
 GOLDEN = {"latitude": 39.74, "longitude": -105.18, "tilt": 40.0, "azimuth": 180.0}
 
 
-@lru_cache
+@lru_cache(maxsize=4)
 def _new_module(years, seed, hours, start):
     first = pd.Timestamp(start) + pd.Timedelta(hours=7)
     index = pd.date_range(first, first + pd.Timedelta(days=round(365 * years)), freq=f"{hours}h")[

@@ -10,7 +10,7 @@ import pandas as pd
 from daq.analysis.coefficients import in_force
 from daq.analysis.series import Sifting
 from processing.trends import power_rates, sweep_rates
-from processing.trends.correction import FOLLOWS_LIGHT, as_in_bright_light
+from processing.trends.correction import FOLLOWS_LIGHT
 from processing.trends.filters import clipped, ordinary
 from processing.trends.performance import daily_yields, spectral_profile
 from processing.trends.timeline import by_day, require_two_years, times_of
@@ -130,9 +130,7 @@ def _pvusa(sifting: Sifting) -> Found:
 
 def _yoy(sifting: Sifting) -> Found:
     sifting.select("yoy_min_poa", sifting.filters.yoy_min_poa)
-    values, added = sifting.levelled(sifting.values(45)), 0.0
-    if sifting.record.has("ff"):
-        values, added = as_in_bright_light(values, sifting.poa, sifting.filters.weekly_poa[0])
+    values, added = sifting.as_in_bright_light(sifting.levelled(sifting.values(45)))
     if sifting.parameter in RESISTANCES:
         daily = values.groupby(times_of(values).normalize()).median()
     else:

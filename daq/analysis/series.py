@@ -4,7 +4,7 @@ import pandas as pd
 
 from daq.analysis.coefficients import in_force
 from daq.analysis.record import Record
-from processing.trends.correction import POWERS, corrected, levelled
+from processing.trends.correction import POWERS, as_in_bright_light, corrected, levelled
 from processing.trends.filters import ordinary
 from processing.trends.steps import sudden_steps
 from processing.trends.timeline import by_day
@@ -63,12 +63,18 @@ class Sifting:
         warmth = self.screen.samples["temp_module"] if self.parameter in _BORROWERS else None
         return levelled(values, self.poa, warmth)
 
+    def as_in_bright_light(self, values: pd.Series) -> tuple[pd.Series, float]:
+        """Sweeps age as in the light of `weekly`; power alone is again left as it is."""
+        if not self.record.has("ff"):
+            return values, 0.0
+        return as_in_bright_light(values, self.poa, self.filters.weekly_poa[0])
+
 
 def daily_power(record: Record) -> tuple[pd.Series, list[str]]:
-    """Each day's power [W] at STC from the samples that `annual-pr` takes, and the warnings."""
+    """Each day's power [W] at STC from samples above `annual_min_poa`, and the warnings."""
     sifting = Sifting(record, "p_mp")
     sifting.select("annual_min_poa", record.filters.annual_min_poa)
-    values = sifting.levelled(sifting.values())
+    values, _ = sifting.as_in_bright_light(sifting.levelled(sifting.values()))
     return by_day(values, sifting.poa), sifting.warnings
 
 

@@ -34,7 +34,7 @@ SPARE_DRIFT = -0.7
 _LAST_YEAR = 2026
 _PERIOD = 3 * 3600.0
 # A longer record leaves days out, so that it takes no longer to make.
-_FULL_YEARS = 7
+_FULL_YEARS = 5
 _CURVE_EVERY = 7
 _POINTS = 60
 _OUTAGE = "the load does not answer"

@@ -53,13 +53,13 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
         each for each in (days // 7, days // 1, np.arange(len(days))) if len(set(each)) >= 10
     )
     for _ in range(3):
-        design, centred = _design(warmth[keep], light[keep], days[keep], values[keep])
+        design, centred, shrinking = _design(warmth[keep], light[keep], days[keep], values[keep])
         fitted, errors = clustered_fit(design, centred, groups[keep])
-        residuals = centred - design @ fitted
+        residuals = (centred - design @ fitted) * np.sqrt(shrinking)
         at_25 = values[keep].mean() - fitted[0] * warmth[keep].mean()
         used = keep.copy()
         keep[used] = np.abs(residuals) <= max(4 * robust_sd(residuals), 0.005 * abs(at_25))
-    error = float(100 * errors[0] / at_25)
+    error = float(100 * errors[0] * np.sqrt(shrinking) / at_25)
     return FieldCoefficient(
         float(100 * fitted[0] / at_25),
         error,
@@ -69,15 +69,29 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
     )
 
 
-def _design(warmth: Array, light: Array, days: Array, values: Array) -> tuple[Array, Array]:
-    """The fullest model that leaves temperature a spread of its own, with its levels taken out."""
+def _design(warmth: Array, light: Array, days: Array, values: Array) -> tuple[Array, Array, float]:
+    """The fullest model that leaves temperature a spread of its own, with its levels taken out.
+
+    Returns the design, the values, and the factor by which fitting shrinks the residuals' variance.
+    """
     table = pd.DataFrame({"warmth": warmth, "light": light, "days": days, "values": values})
+    table["cos"], table["sin"] = (
+        np.cos(2 * np.pi * days / 365.25),
+        np.sin(2 * np.pi * days / 365.25),
+    )
     overall = table - table.mean()
     monthly = table - table.groupby(days // 30).transform("mean")
     trend = ["days"] if np.ptp(days) > 400 else []
-    for centred, others in ((monthly, ["light"]), (overall, ["light", *trend]), (overall, trend)):
+    models = [
+        # The season moves on within a month too.
+        (monthly, ["light", "cos", "sin"], len(set(days // 30))),
+        (overall, ["light", *trend], 1),
+        (overall, trend, 1),
+    ]
+    for centred, others, levels in models:
         design = centred[["warmth", *others]].to_numpy()
         own = design[:, 0] - design[:, 1:] @ (np.linalg.pinv(design[:, 1:]) @ design[:, 0])
-        if own.std() >= _LEAST_SPREAD:
-            return design, centred["values"].to_numpy()
+        spare = len(days) - levels - design.shape[1]
+        if own.std() >= _LEAST_SPREAD and spare >= len(days) / 3:
+            return design, centred["values"].to_numpy(), len(days) / spare
     raise Unanswerable("the module's temperature varies too little")
