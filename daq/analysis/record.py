@@ -95,13 +95,16 @@ class Record:
             raise Unanswerable(f"no usable sweep or power is stored{f' ({why})' if why else ''}")
         if dated and times_of(self.samples).hasnans:
             raise Unanswerable("the sweeps are undated: import them with their times")
-        lacking = [
-            f"{name} ({_CURES[name]})" if name in _CURES else name
-            for name in columns
-            if not self.has(name)
-        ]
+        lacking = [name for name in columns if not self.has(name)]
+        cures = dict(_CURES)
+        if "poa_global" in lacking:
+            if self.has("ghi"):
+                cures["poa_global"] = "give --latitude and --longitude to model it from ghi"
+            # Given irradiance, the module's temperature would follow from the air's.
+            lacking = [x for x in lacking if x != "temp_module" or not self.has("temp_air")]
         if lacking:
-            raise Unanswerable(f"it needs {' and '.join(lacking)}")
+            named = (f"{name} ({cures[name]})" if name in cures else name for name in lacking)
+            raise Unanswerable(f"it needs {' and '.join(named)}")
 
     def screen_light(self, screen: Screen, *columns: str) -> None:
         """Keep what has these columns, and irradiance that is plausible and held still."""

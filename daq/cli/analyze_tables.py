@@ -66,8 +66,12 @@ def _span(low: float | None, high: float | None, spec: str) -> str:
     return "–" if low is None else f"{low:{spec}} to {figure(high, spec)}"
 
 
+def _counts(removed: dict[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in removed.items() if count)
+
+
 def _removed(label: str, removed: dict[str, int]) -> None:
-    if counts := ", ".join(f"{name} {count:,}" for name, count in removed.items() if count):
+    if counts := _counts(removed):
         _say(f"Removed for {label}: {counts}", "  ")
 
 
@@ -102,7 +106,9 @@ def _degradation(rates: Sequence[Rate]) -> None:
             by = f" by {', '.join(x.method for x in power if x.cause == cause)}" * several
             _say(f"Likely cause{by}: {cause} ({CAUSES[cause]})", "  ")
         for each in power:
-            _removed(f"Pmp by {each.method}", each.removed)
+            alike = [x for x in power if _counts(x.removed) == _counts(each.removed)]
+            if each is alike[0]:
+                _removed(f"Pmp by {', '.join(x.method for x in alike)}", each.removed)
         shown = power if several else own
         _notes((x.method if several else _NAMES[x.parameter], x.warnings) for x in shown)
     if spreads := [x for x in across_modules(rates) if x.parameter == "p_mp" or not several]:
@@ -213,7 +219,7 @@ def _constants(constants: dict[str, float], spec: str) -> str:
 
 def _estimate(x: Estimate, spec: str, beyond: str = "–") -> str:
     value, low, high = (beyond if y is None else format(y, spec) for y in x)
-    return value if x.low is None else f"{value} ({low} to {high})"
+    return value if x.low is None or low == high else f"{value} ({low} to {high})"
 
 
 def _lifetime(results: Sequence[Lifetime]) -> None:
