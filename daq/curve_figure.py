@@ -1,5 +1,6 @@
 """A curve as Plotly draws it, and its values as text: for `fit --plot` and the web page."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -74,7 +75,7 @@ def curve_traces(volts: ArrayLike, amps: ArrayLike, values: Values) -> list[dict
             "y": [point[1] for point in keys.values()],
             "text": list(keys),
             "mode": "markers+text",
-            "textposition": "top right",
+            "textposition": ["bottom left" if name == "Pmp" else "top right" for name in keys],
             "marker": {"size": 11, "symbol": "diamond-open", "color": "#000"},
             "hoverinfo": "x+y+text",
             "cliponaxis": False,
@@ -89,9 +90,16 @@ def value_texts(values: Values) -> list[tuple[str, str]]:
     texts = []
     for title, name, unit in _VALUES:
         if values[name] is not None:
-            error = values.get(f"u_{name}")
-            texts.append((title, f"{values[name]:.5g}{f' ± {error:.2g}' if error else ''} {unit}"))
+            texts.append((title, f"{_uncertain(values[name], values.get(f'u_{name}'))} {unit}"))
     return texts
+
+
+def _uncertain(value: float, error: float | None) -> str:
+    """Both to the decimal place of the error's second digit."""
+    if not error:
+        return f"{value:.5g}"
+    places = min(max(1 - math.floor(math.log10(error)), 0), 6)
+    return f"{value:.{places}f} ± {error:.{places}f}"
 
 
 def _diode(values: Values) -> list[float]:

@@ -12,7 +12,7 @@ from daq.cli.export import written_whole
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection
 
 if TYPE_CHECKING:
-    from daq.analysis import Request
+    from daq.analysis import Outlook, Request
 
 
 def report(
@@ -25,6 +25,10 @@ def report(
     price: Annotated[
         float | None, typer.Option(min=0, metavar="X", help="Of a kWh, to cost the energy lost.")
     ] = None,
+    insolation: Annotated[
+        float | None,
+        typer.Option(min=1, max=5000, metavar="X", help="kWh/m² a year; by default the record's."),
+    ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = Path("report.html"),
@@ -36,14 +40,15 @@ def report(
         raise WrongUsage(f"--price {price}: give a number, as in 0.30")
     chosen = selection(module, first, last)
     path, loaded = locate_store(db, config)
-    from daq.analysis import Request
+    from daq.analysis import Outlook, Request
 
-    write_report(path, output, Request(chosen, site, loaded.settings if loaded else None), price)
+    request = Request(chosen, site, loaded.settings if loaded else None)
+    write_report(path, output, request, Outlook(insolation=insolation, price=price))
     print(f"Wrote {output}.")
 
 
 def write_report(
-    store: Path, output: Path, request: "Request | None" = None, price: float | None = None
+    store: Path, output: Path, request: "Request | None" = None, outlook: "Outlook | None" = None
 ) -> None:
     from daq.analysis import Outlook, Request
     from daq.web.report import report
@@ -54,4 +59,4 @@ def write_report(
         written_whole(output, [store]) as out,
         console(stderr=True).status("Reading the store") as status,
     ):
-        out.write(report(db, request or Request(), Outlook(price=price), status.update))
+        out.write(report(db, request or Request(), outlook or Outlook(), status.update))

@@ -39,7 +39,7 @@ def label(text: str) -> str:
 
 
 def axis(title: str, **more: object) -> dict[str, Any]:
-    return {"title": {"text": title, "standoff": 8}, **more}
+    return {"title": {"text": title, "standoff": 8, "font": {"size": 12}}, **more}
 
 
 def chart(traces: Iterable[Trace], **layout: Any) -> Chart:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from sqlite_utils import Database
 from config.calibration import Calibration
 from daq import analysis
 from daq.analysis import Outlook, Rate, Record, Request
+from daq.analysis.degradation import rate_of
+from daq.web.store import Site
+from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
 from processing.trends.projection import Estimate
 from storage.logs import Log, span_of
@@ -53,6 +56,8 @@ class ModuleFindings:
     tally: Tally
     missed: list[tuple[str, int]]
     """Slots by cause, the commonest first."""
+    so_far: Timeline | None
+    """The record itself, shown in place of trends while it gives no rate."""
 
     @property
     def power_rates(self) -> list[Rate]:
@@ -61,8 +66,7 @@ class ModuleFindings:
     @property
     def headline(self) -> Rate:
         """The rate of power by the default method or, where that gives none, the next that does."""
-        ranked = sorted(self.power_rates, key=lambda each: _PREFERRED.index(each.method))
-        return next((each for each in ranked if each.rate is not None), ranked[0])
+        return _preferred(self.power_rates)
 
     @property
     def trends(self) -> list[Rate]:
@@ -151,6 +155,11 @@ class SiteFindings:
 
     def tables(self) -> dict[str, Table]:
         tables: dict[str, Table] = {"sensors": [_flat(each) for each in self.drifts]}
+        tables["calibrations"] = [
+            {"site": self.name, "name": x.name, "start": x.start, "sweeps": x.sweeps}
+            | (x.entry.model_dump(exclude={"start"}) if x.entry else {})
+            for x in self.calibrations
+        ]
         for module in self.modules:
             for name, rows in module.tables().items():
                 tables.setdefault(name, []).extend(rows)
@@ -161,24 +170,24 @@ def site_findings(
     db: Database, site: str, request: Request, outlook: Outlook, tell: Callable[[str], None]
 ) -> SiteFindings:
     request = replace(request, site=site)
-    settings = request.settings_of(db, site)
-    zone = settings.zone if settings else UTC
+    place = Site(site, request.settings_of(db, site), {})
     count = len(request.selection.modules_of(db, site))
     modules = []
-    for place, record in enumerate(analysis.records(db, request), 1):
-        tell(f"Analysing module {place} of {count}")
-        modules.append(_module(db, record, request, outlook, zone))
+    for done, record in enumerate(analysis.records(db, request), 1):
+        tell(f"Analysing module {done} of {count}")
+        modules.append(_module(db, record, request, outlook, place))
     tell("Comparing the irradiance sensors")
     drifts = analysis.sensor_drift(db, request)
     used = sum((module.tally.calibrations for module in modules), Counter[Making]())
-    return SiteFindings(site, zone, modules, drifts, list(_calibrations(db, used)))
+    return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, used)))
 
 
 def _module(
-    db: Database, record: Record, request: Request, outlook: Outlook, zone: tzinfo
+    db: Database, record: Record, request: Request, outlook: Outlook, site: Site
 ) -> ModuleFindings:
     slots = analysis.availability_slots(db, record, request)
-    span = span_of(request.selection.first, request.selection.last, zone)
+    span = span_of(request.selection.first, request.selection.last, site.zone)
+    logs, rates = logs_of(db, site, record.module), _rates(record)
     missed = Log(db, "slots", record.site, record.module).select(
         "cause, sum(count)", span, "AND outcome = 'missed' GROUP BY 1 ORDER BY 2 DESC"
     )
@@ -188,16 +197,30 @@ def _module(
         record.source,
         record.system,
         record.filters,
-        analysis.degradation(record, "all"),
+        rates,
         analysis.coefficients(record),
         analysis.performance(record, "day", slots),
         analysis.performance(record, "month", slots),
         analysis.linearity(record),
         analysis.lifetime(record, outlook),
         analysis.overlay(db, record, OVERLAY_TEMPERATURE),
-        tally(Log(db, "sweeps", record.site, record.module), span, zone),
+        tally(logs.sweeps, span, site.zone),
         missed,
+        None if any(x.rate is not None for x in rates) else timeline(logs, site, span),
     )
+
+
+def _rates(record: Record) -> list[Rate]:
+    """Power by every method, and every parameter by the preferred one."""
+    power = [rate_of(record, method, "p_mp")[0] for method in analysis.METHODS]
+    best = _preferred(power)
+    whole = analysis.degradation(record, best.method) if best.rate is not None else [best]
+    return [rate for each in power for rate in (whole if each is best else [each])]
+
+
+def _preferred(power: list[Rate]) -> Rate:
+    ranked = sorted(power, key=lambda each: _PREFERRED.index(each.method))
+    return next((each for each in ranked if each.rate is not None), ranked[0])
 
 
 def _calibrations(db: Database, used: Counter[Making]) -> Iterator[Used]:

@@ -5,6 +5,7 @@
 
 import json
 import os
+import sqlite3
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
@@ -81,7 +82,7 @@ def _work() -> None:
             request = Request(settings=settings)
             found = site_findings(db, job["site"], request, Outlook(), lambda x: say(progress=x))
         say(result=vars(long_term(found, live=True)))
-    except StoreError as error:
+    except (StoreError, sqlite3.Error) as error:
         say(error=str(error))
     except BrokenPipeError:
         # The server has gone.

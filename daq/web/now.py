@@ -22,6 +22,7 @@ from storage.times import from_text, to_text
 
 State = Literal["measuring", "stopped", "collected", "imported"]
 
+_COLLECTED = "SELECT 1 FROM collected WHERE site = ? LIMIT 1"
 _GRACE_SECONDS = 15.0
 # Batches come by hand or by another program where a site has no [upload] table.
 _USUAL_LAG = 86_400.0
@@ -98,7 +99,8 @@ def now_at(db: Database, path: Path, site: Site, time: float) -> Now:
     state: State
     if settings is None or not settings.modules:
         state, status = "imported", stored_status(db, site.name, None, time)
-    elif db.execute("SELECT 1 FROM collected WHERE site = ? LIMIT 1", [site.name]).fetchall():
+    # A controller may have rebuilt its own store from its uploads.
+    elif not site.is_here and db.execute(_COLLECTED, [site.name]).fetchall():
         state, status = "collected", _from_afar(db, settings, time)
     else:
         # Wherever the config says that its store is, this is the one that is shown.

@@ -23,7 +23,7 @@ MOST_OVERLAID = 12
 def now(request: Request) -> Response:
     with visit(request, "site", "csv") as here:
         nows = here.nows()
-        if table := here.query.choice("csv", ("modules", "sensors", "instruments")):
+        if table := here.query.choice("csv", ("modules", "sensors", "instruments", "calibrations")):
             return table_download([table], [row for x in nows for row in _latest(x, table)])
         thumbnails = {
             row["id"]: sweeps.thumbnail(sweeps.shown(here.db, row, each.site.zone))
@@ -62,12 +62,14 @@ def sweep(request: Request) -> Response:
 def long_term(request: Request) -> Response:
     with visit(request, "site", "module", "csv") as here:
         site, module = here.query.site(here.sites), here.query.text("module")
-        table, store = here.query.choice("csv", TABLES), here.services.store
+        table, store = here.query.choice("csv", (*TABLES, "notes")), here.services.store
         if site is None or not any(site.modules.values()):
             if table:
                 raise HTTPException(404, "no module has data yet")
             return here.page("empty.html", site, tab="long-term")
         notes = notes_of(here.db, site.name, [module] if module else [])
+        if table == "notes":
+            return table_download([site.name, table], [vars(note) for note in notes])
         images = {uid: link("attachment", id=uid) for uid in images_among(here.db, notes)}
         version = store.version(here.db)
     work = partial(here.services.worker.analyse, store.path, site)
@@ -98,6 +100,8 @@ def _latest(now: Now, table: str) -> list[dict[str, Any]]:
         return [
             {k: x for k, x in row.items() if type(x) is not dict} for row in status.sweeps.values()
         ]
+    if table == "calibrations":
+        return [{"site": status.site} | each._asdict() for each in now.calibrations]
     if table == "sensors":
         return list(status.sensors.values())
     return [

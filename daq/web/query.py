@@ -58,7 +58,8 @@ class Query:
         try:
             return None if value is None else read_moment(value)
         except ValueError as error:
-            raise refused(f"{name} {value!r}: {error}, and + as %2B") from None
+            plus = ", and a + as %2B" * (" " in (value or ""))
+            raise refused(f"{name} {value!r}: {error}{plus}") from None
 
     def span(self, site: Site) -> Span:
         """`from` and `to`, in the site's time unless they carry an offset."""

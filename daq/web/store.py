@@ -37,6 +37,8 @@ class Site:
     settings: Settings | None
     modules: dict[str, int | None]
     """Each one's row, or None for a module that is configured and has no data yet."""
+    is_here: bool = False
+    """Whether the config file given says that this site measures into this very store."""
 
     @property
     def zone(self) -> tzinfo:
@@ -73,12 +75,13 @@ class Store:
         """The config's site first, then the rest by their newest stored config."""
         config = self.config
         given = {config.settings.site.name: config.settings} if config else {}
+        here = config is not None and config.store_path.resolve() == self.path.resolve()
         found = {}
         for name in dict.fromkeys([*given, *sites_in(db)]):
             settings = given.get(name) or newest_config(db, name)[1]
             stored = db.execute("SELECT name, id FROM module WHERE site = ? ORDER BY name", [name])
             modules = dict.fromkeys(settings.modules if settings else ()) | dict(stored.fetchall())
-            found[name] = Site(name, settings, modules)
+            found[name] = Site(name, settings, modules, here and name in given)
         return found
 
     def version(self, db: Database) -> Version:

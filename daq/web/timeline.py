@@ -27,7 +27,7 @@ _OF_SWEEPS = {
     "temp_module": ("Module", charts.PURPLE, "°C"),
     "temp_air": ("Air", charts.GREEN, "°C"),
 }
-_SIDES = {"DC": charts.SKY, "AC": charts.GREY}
+_SIDES = {"DC": charts.SKY, "AC": charts.BLUE}
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
     for quantity, log in {} if logs.sweeps.exceeds(span, MOST_POINTS) else logs.weather.items():
         rows, step = _rows(log, ["value"], site, span)
         trace = _logged(label(log.name), rows, 1, step, site, _OF_SWEEPS[quantity][1])
-        found.traces.append(trace | {"yaxis": _AXES[quantity], "opacity": 0.55})
+        # Beside sweeps, a log is the faint line in their colour.
+        faint = {"opacity": 0.55, "showlegend": False} if logs.sweeps.first(span) else {}
+        found.traces.append(trace | {"yaxis": _AXES[quantity]} | faint)
         found.tables += ["weather"] * bool(rows)
     sides = [f"iif(side = '{side.lower()}', power, NULL)" for side in _SIDES]
     rows, step = _rows(logs.power, sides, site, span)

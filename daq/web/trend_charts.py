@@ -10,6 +10,7 @@ from daq.web import charts
 from daq.web.charts import BLUE, VERMILION, Chart, axis, band, chart, dots, label, line, styled
 from daq.web.findings import ModuleFindings
 from daq.web.render import SYMBOLS, when
+from daq.web.timeline import timeline_chart
 from processing.trends.lifetime_models import DAYS_A_YEAR
 from processing.trends.projection import END_OF_LIFE
 from storage.tallies import COMPARED
@@ -17,6 +18,13 @@ from storage.tallies import COMPARED
 _PATTERNS = ("", "/", ".", "\\", "x")
 # Up to this many days, flags are counted by the day and not by the month.
 _DAILY = 92
+
+
+def so_far(module: ModuleFindings, zone: tzinfo, live: bool) -> Chart | None:
+    """In a report, a point leads nowhere."""
+    traces = module.so_far.traces if module.so_far else []
+    unlinked = [{k: x for k, x in trace.items() if live or k != "customdata"} for trace in traces]
+    return timeline_chart(unlinked, axis(f"Time ({zone})", type="date"))
 
 
 def trend(rate: Rate) -> Chart | None:
@@ -56,7 +64,7 @@ def side_by_side(rates: Sequence[tuple[str, Rate]]) -> Chart | None:
         [trace | {"hovertemplate": "%{x:+.3f} %/year<extra></extra>"}],
         xaxis=axis("Rate of Pmp (%/year)", zeroline=True, rangemode="tozero"),
         yaxis=names | {"range": [len(known) - 0.5, -0.5], "fixedrange": True},
-        height=90 + 32 * len(known),
+        height=76 + 27 * len(known),
     )
 
 
@@ -96,11 +104,16 @@ def calendar(module: ModuleFindings) -> Chart | None:
         "hoverongaps": False,
         # Lightness alone tells the days apart.
         "colorscale": [[0, "#7a2e00"], [0.5, "#e69f00"], [1, "#b5d9ee"]],
-        "colorbar": {"title": {"text": "Available (%)", "side": "right"}, "thickness": 10},
+        "colorbar": {
+            "title": {"text": "Available (%)", "side": "right", "font": {"size": 12}},
+            "thickness": 10,
+        },
         "hovertemplate": "%{x|%Y-%m}-%{y:02d}: %{z} %<extra></extra>",
     }
+    blank = {key: cells[key] for key in ("type", "x", "y", "xgap", "ygap")}
+    blank |= {"z": [[0] * len(months)] * 31, "colorscale": [[0, "#f1f3f6"], [1, "#f1f3f6"]]}
     return chart(
-        [cells],
+        [blank | {"showscale": False, "hoverinfo": "skip"}, cells],
         xaxis=axis("Month", type="date", showgrid=False),
         yaxis=axis("Day of the month", autorange="reversed", showgrid=False),
     )

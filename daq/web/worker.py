@@ -16,7 +16,7 @@ from daq.web.store import Site
 
 TABLES = (
     *("rates", "trends", "coefficients", "days", "months"),
-    *("flags", "curves", "tracer", "lifetime", "sensors"),
+    *("flags", "curves", "tracer", "lifetime", "sensors", "calibrations"),
 )
 
 

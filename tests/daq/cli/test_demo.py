@@ -27,7 +27,9 @@ def test_the_demo_accounts_for_a_day_and_reports_what_it_stored(tmp_path, ivdaq)
         line.split()[:2] == ["irradiance_drift", str(len(drifted))] for line in shown.split("\n")
     )
     assert {row["module"] for row in rows(store, "SELECT module FROM power")} == {"m2"}
-    assert "Try next" in shown
+    assert f"serve --db {store}" in shown
+    assert (tmp_path / "report.html").as_uri() in shown
+    assert "Module m3" in (tmp_path / "report.html").read_text()
 
 
 def test_the_demo_replaces_only_an_earlier_demo(tmp_path, ivdaq):
