@@ -87,16 +87,21 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
             tried.append((field_coefficient(screen.samples, parameter), screen, band))
         except Unanswerable as error:
             reason = str(error)
-        if tried and tried[-1][0].margin <= _GOOD_MARGIN:
+        if tried and tried[-1][0].margin <= _GOOD_MARGIN and not tried[-1][0].confounded:
             break
     if not tried:
         return replace(blank, removed=screen.removed, warnings=(reason,))
-    found, screen, band = min(tried, key=lambda each: each[0].margin)
+    found, screen, band = min(tried, key=lambda each: (each[0].confounded, each[0].margin))
     warnings = list(record.warnings)
     if band != bands[0]:
         warnings.append(
             f"samples from {bands[0][0]:g} to {bands[0][1]:g} W/m² do not fix {blank.coefficient}, "
             f"so those from {band[0]:g} to {band[1]:g} are used"
+        )
+    if found.confounded:
+        warnings.append(
+            "temperature varies only with the season, so a seasonal change of spectrum or dirt "
+            "counts as its effect, beyond the interval"
         )
     if not record.has("temp_air"):
         warnings.append("with no temp_air, the filters against snow are not applied")

@@ -12,7 +12,8 @@ from processing.trends.timeline import DAY, times_of
 from processing.trends.types import Array, Unanswerable
 
 _FEWEST = 12
-_LEAST_SPREAD = 2.0  # K, as a standard deviation
+_LEAST_SPREAD = 1.5  # K, as a standard deviation
+_ONE_SEASON = 60  # days
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class FieldCoefficient:
     plain: float
     """From the study's single line through all the samples."""
     n: int
+    confounded: bool
+    """Whether it rests on the change of season, which also changes spectrum and dirt."""
 
 
 def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient:
@@ -53,7 +56,9 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
         each for each in (days // 7, days // 1, np.arange(len(days))) if len(set(each)) >= 10
     )
     for _ in range(3):
-        design, centred, shrinking = _design(warmth[keep], light[keep], days[keep], values[keep])
+        design, centred, shrinking, by_month = _design(
+            warmth[keep], light[keep], days[keep], values[keep]
+        )
         fitted, errors = clustered_fit(design, centred, groups[keep])
         residuals = (centred - design @ fitted) * np.sqrt(shrinking)
         at_25 = values[keep].mean() - fitted[0] * warmth[keep].mean()
@@ -66,13 +71,17 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
         error * student(max(len(set(groups[used])) - 1, 1)),
         float(100 * plain[0] / plain[1]),
         int(used.sum()),
+        not by_month and bool(np.ptp(days) > _ONE_SEASON),
     )
 
 
-def _design(warmth: Array, light: Array, days: Array, values: Array) -> tuple[Array, Array, float]:
+def _design(
+    warmth: Array, light: Array, days: Array, values: Array
+) -> tuple[Array, Array, float, bool]:
     """The fullest model that leaves temperature a spread of its own, with its levels taken out.
 
-    Returns the design, the values, and the factor by which fitting shrinks the residuals' variance.
+    Returns the design, the values, the factor by which fitting shrinks the residuals' variance,
+    and whether each month has its own level.
     """
     table = pd.DataFrame({"warmth": warmth, "light": light, "days": days, "values": values})
     table["cos"], table["sin"] = (
@@ -93,5 +102,5 @@ def _design(warmth: Array, light: Array, days: Array, values: Array) -> tuple[Ar
         own = design[:, 0] - design[:, 1:] @ (np.linalg.pinv(design[:, 1:]) @ design[:, 0])
         spare = len(days) - levels - design.shape[1]
         if own.std() >= _LEAST_SPREAD and spare >= len(days) / 3:
-            return design, centred["values"].to_numpy(), len(days) / spare
+            return design, centred["values"].to_numpy(), len(days) / spare, centred is monthly
     raise Unanswerable("the module's temperature varies too little")

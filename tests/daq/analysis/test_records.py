@@ -110,6 +110,18 @@ def test_field_coefficients_are_pvlib_s_in_spite_of_spectrum_and_age(table):
         assert found.value_45 == pytest.approx(truth / (1 + 0.2 * truth), abs=0.02)
 
 
+@pytest.mark.parametrize(("daily", "warned"), [(1.8, False), (0.3, True)])
+def test_a_seasonal_spectrum_is_not_silently_taken_for_temperature(daily, warned):
+    times = pd.date_range("2021-01-01 19:00", periods=1000, freq="D")
+    season = np.sin(2 * np.pi * np.arange(1000) / 365.25)
+    warmth = 20 + 10 * season + np.random.default_rng(0).normal(0, daily, 1000)
+    i_sc = 8.5 * (1 + 0.0005 * warmth) * (1 - 0.01 * season)
+    rows = pd.DataFrame({"i_sc": i_sc, "temp_module": 25 + warmth, "poa_global": 1000.0}, times)
+    alpha = analysis.coefficients(record_of(rows.assign(p_mp=28 * i_sc)))[0]
+    assert any("only with the season" in warning for warning in alpha.warnings) == warned
+    assert (alpha.value == pytest.approx(0.05, abs=0.005)) != warned
+
+
 def test_a_site_that_is_never_warm_still_has_coefficients(table):
     _, beta, _ = analysis.coefficients(record_of(table.assign(temp_air=5.0)))
     assert beta.value == pytest.approx(-0.36, abs=0.015)
