@@ -25,7 +25,7 @@ def pages(store):
         "Now": "/",
         "`/api/status`": "/api/status",
         "`/metrics`": "/metrics",
-        "`/api/sweeps`, the last 1,000 or fewer": "/api/sweeps?from=2026-03-15&limit=1000",
+        "`/api/sweeps`, 1,000 rows": "/api/sweeps?from=2026-03-15&limit=1000",
         "`/api/sweeps`, a flag that no sweep has": "/api/sweeps?flag=snow",
         "A sweep": f"/sweep?id={ids[0]}",
         "12 sweeps overlaid": "/sweep?" + "&".join(f"id={each}" for each in ids),

@@ -1,7 +1,6 @@
 """The results of `ivdaq analyze` as tables that fit 80 columns."""
 
 import textwrap
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import Any, TypeVar
@@ -9,22 +8,13 @@ from typing import Any, TypeVar
 from daq.analysis import Coefficient, Drift, Lifetime, Linearity, Performance, Rate, across_modules
 from daq.cli.common import console, figure, table
 from daq.cli.file_options import one_line
+from daq.wording import SYMBOLS, said_once
 from processing.trends.cause import CAUSES
 from processing.trends.drift import VERDICTS
 from processing.trends.projection import LONGEST, Estimate
 
 Result = TypeVar("Result", Coefficient, Lifetime, Linearity, Performance, Rate)
 
-_NAMES = {
-    "p_mp": "Pmp",
-    "i_sc": "Isc",
-    "v_oc": "Voc",
-    "ff": "FF",
-    "i_mp": "Imp",
-    "v_mp": "Vmp",
-    "resistance_series": "Rs",
-    "resistance_shunt": "Rsh",
-}
 _BEST_MODELS = 5
 
 
@@ -52,14 +42,8 @@ def _modules(results: Sequence[Result]) -> Iterator[list[Result]]:
 
 
 def _notes(labelled: Iterable[tuple[str, Iterable[str]]]) -> None:
-    """Each warning once, after the labels that it applies to unless that is all of them."""
-    labels, said = set(), defaultdict[str, dict[str, None]](dict)
-    for label, warnings in labelled:
-        labels.add(label)
-        for warning in warnings:
-            said[warning][label] = None
-    for warning, own in said.items():
-        _say(f"! {'' if own.keys() == labels else ', '.join(own) + ': '}{warning}", "  ")
+    for labels, warning in said_once(labelled):
+        _say(f"! {', '.join(labels) + ': ' if labels else ''}{warning}", "  ")
 
 
 def _span(low: float | None, high: float | None, spec: str) -> str:
@@ -82,7 +66,7 @@ def _coefficients(results: Sequence[Coefficient]) -> None:
             ["", "Field", "95 % interval", "At 45 °C", "Plain fit", "Data sheet", "n"],
             (
                 [
-                    f"{x.coefficient} ({_NAMES[x.parameter]})",
+                    f"{x.coefficient} ({SYMBOLS[x.parameter]})",
                     figure(x.value, "+.3f"),
                     _span(x.ci_low, x.ci_high, "+.3f"),
                     *(figure(y, "+.3f") for y in (x.value_45, x.plain, x.data_sheet)),
@@ -110,13 +94,13 @@ def _degradation(rates: Sequence[Rate]) -> None:
             if each is alike[0]:
                 _removed(f"Pmp by {', '.join(x.method for x in alike)}", each.removed)
         shown = power if several else own
-        _notes((x.method if several else _NAMES[x.parameter], x.warnings) for x in shown)
+        _notes((x.method if several else SYMBOLS[x.parameter], x.warnings) for x in shown)
     if spreads := [x for x in across_modules(rates) if x.parameter == "p_mp" or not several]:
         print("\nAcross modules")
         _show(
             ["Method", "", "Median", "Standard deviation", "Modules"],
             (
-                [x.method, _NAMES[x.parameter], f"{x.median:+.3f}", f"{x.sd:.3f}", str(x.modules)]
+                [x.method, SYMBOLS[x.parameter], f"{x.median:+.3f}", f"{x.sd:.3f}", str(x.modules)]
                 for x in spreads
             ),
             words=2,
@@ -138,7 +122,7 @@ def _one_method(own: Sequence[Rate]) -> None:
         [own[0].method, "Rate", "95 % interval", "Years", "n", *["Plain line ± Type A"] * plain],
         (
             [
-                _NAMES[x.parameter],
+                SYMBOLS[x.parameter],
                 *_figures(x),
                 *[f"{figure(x.plain_rate, '+.3f')} ± {figure(x.type_a, '.3f')}"] * plain,
             ]
@@ -152,7 +136,7 @@ def _side_by_side(own: Sequence[Rate]) -> None:
     by_key = {(x.method, x.parameter): x.rate for x in own}
     others = [name for name in ("i_sc", "v_oc", "ff") if ("weekly", name) in by_key]
     _show(
-        ["Method", "Pmp", "95 % interval", "Years", "n", *(_NAMES[name] for name in others)],
+        ["Method", "Pmp", "95 % interval", "Years", "n", *(SYMBOLS[name] for name in others)],
         (
             [x.method, *_figures(x), *(figure(by_key.get((x.method, y)), "+.3f") for y in others)]
             for x in own

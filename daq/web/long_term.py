@@ -7,7 +7,6 @@ import json
 import os
 import sqlite3
 import sys
-from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
@@ -20,6 +19,7 @@ from daq.web import trend_charts
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
 from daq.web.render import plain, render
 from daq.web.worker import LongTerm
+from daq.wording import said_once
 from processing.curve import FLAGS
 from processing.trends.cause import CAUSES
 from processing.trends.drift import VERDICTS
@@ -55,13 +55,7 @@ def long_term(found: SiteFindings, *, live: bool) -> LongTerm:
 
 
 def _said_once(results: Iterable[Any], name: str) -> list[tuple[list[str], str]]:
-    """Each warning, with the `name` of the results that it is about unless that is all of them."""
-    every, said = set(), defaultdict[str, dict[str, None]](dict)
-    for each in results:
-        every.add(getattr(each, name))
-        for warning in each.warnings:
-            said[warning][getattr(each, name)] = None
-    return [([] if own.keys() == every else list(own), text) for text, own in said.items()]
+    return said_once((getattr(each, name), each.warnings) for each in results)
 
 
 def _formula(entry: Calibration) -> str:

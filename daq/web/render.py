@@ -11,18 +11,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from config.quantities import QUANTITIES
 from daq.web.flag_text import excludes
+from daq.wording import SYMBOLS
 from storage.times import from_text
 
-SYMBOLS = {
-    "p_mp": "Pmp",
-    "i_sc": "Isc",
-    "v_oc": "Voc",
-    "ff": "FF",
-    "i_mp": "Imp",
-    "v_mp": "Vmp",
-    "resistance_series": "Rs",
-    "resistance_shunt": "Rsh",
-}
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()}
 _UNITS |= dict.fromkeys(("ghi", "dni", "dhi", "irradiance"), "W/m²") | {"temp_poa": "°C"}
 _AGES = ((730 * 86_400, 365.25 * 86_400, "years"), (172_800, 86_400, "days"), (7200, 3600, "h"))

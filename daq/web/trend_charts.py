@@ -9,8 +9,9 @@ from daq.analysis import Rate
 from daq.web import charts
 from daq.web.charts import BLUE, VERMILION, Chart, axis, band, chart, dots, label, line, styled
 from daq.web.findings import ModuleFindings
-from daq.web.render import SYMBOLS, when
+from daq.web.render import when
 from daq.web.timeline import timeline_chart
+from daq.wording import SYMBOLS
 from processing.trends.lifetime_models import DAYS_A_YEAR
 from processing.trends.projection import END_OF_LIFE
 from storage.tallies import COMPARED

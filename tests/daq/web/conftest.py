@@ -12,6 +12,12 @@ _QUIET = [
     *("--disable-background-networking", "--no-proxy-server"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# Its own address bar, and optimising a script that runs once, would cost seconds.
+_LEAN = [
+    "--js-flags=--max-opt=1 --single-threaded",
+    "--disable-software-rasterizer",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,SpareRendererForSitePerProcess",
+]
 
 
 @pytest.fixture(scope="session")
@@ -39,13 +45,13 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=_QUIET)
+        yield playwright.chromium.launch(executable_path=chromium, args=_QUIET + _LEAN)
 
 
 @pytest.fixture(scope="package")
 def tab(browser):
-    """One for all tests, so that Plotly is compiled once."""
-    page = browser.new_page(viewport={"width": 390, "height": 800})
+    """One for all tests, which share its cache."""
+    page = browser.new_page(viewport={"width": 390, "height": 800}, reduced_motion="reduce")
     page.set_default_timeout(120_000)
     page.complaints, page.fetched = [], []
     page.on("pageerror", lambda error: page.complaints.append(str(error)))

@@ -23,6 +23,11 @@ class Answer(NamedTuple):
     def text(self):
         return self.body.decode()
 
+    def traces(self):
+        """Those of the page's first chart, by name."""
+        chart = re.search(r'<script type="application/json">(.*?)</script>', self.text)[1]
+        return {trace["name"]: trace for trace in json.loads(chart)["data"]}
+
     def json(self):
         def refuse(constant):
             raise ValueError(f"{constant} is not JSON")
@@ -54,7 +59,7 @@ class Server:
             answer = self.get(path, **query)
             if answer.status != 503 and 'data-refresh="1"' not in answer.text:
                 return answer
-            return time.sleep(0.3)
+            return time.sleep(0.5)
 
         return until(done, 150)
 

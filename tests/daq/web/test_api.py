@@ -6,6 +6,8 @@ from html import unescape
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from daq.web import timeline
+from daq.web.store import Store
 from storage import paging
 from storage.database import open_for_reading
 from tests.daq.web.stores import GAIN, LOGGED_MINUTES, MARKUP, PNG, RATE, SVG
@@ -162,6 +164,21 @@ def test_downloads_are_what_is_shown_and_safe_in_a_spreadsheet(server, store):
     assert float(points[0]["i"]) == pytest.approx(curve()[1][0], rel=(GAIN - 1) / 10)
     light = table(server.get("/sweep", id=rows(store, DRIFTED)[0]["id"], csv="irradiance"))
     assert [float(row["poa_global"]) for row in light] == [989.5, 1000, 1010.5]
+
+
+def test_a_long_log_of_power_is_drawn_by_each_steps_highest(server):
+    drawn = server.complete("/module", module="inverter", **{"from": "2026-01-01"}).traces()
+    assert drawn["AC power, highest each 10 minutes"]["y"] == [*range(10, LOGGED_MINUTES + 1, 10)]
+
+
+def test_many_sweeps_are_drawn_by_the_sites_day_and_each_leads_to_it(store, monkeypatch):
+    monkeypatch.setattr(timeline, "MOST_POINTS", 100)
+    with closing(open_for_reading(store)) as db:
+        site = Store(store, None).sites(db)["roof"]
+        found = timeline.timeline(timeline.logs_of(db, site, "m1"), site, paging.Span())
+    (power,) = (trace for trace in found.traces if trace["name"] == "Pmp")
+    assert (found.step, found.sweeps, found.flagged, len(power["x"])) == ("day", 202, 1, 201)
+    assert power["customdata"][-1] == "module?site=roof&module=m1&from=2026-04-01&to=2026-04-01"
 
 
 def test_the_long_term_tables_hold_the_analysis(server):

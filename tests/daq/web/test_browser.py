@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from daq.cli import app
-from tests.daq.web.stores import LOGGED_MINUTES, MARKUP, RATE
+from tests.daq.web.stores import MARKUP, RATE
 from tests.storage.files.samples import truth
 
 pytestmark = pytest.mark.xdist_group("web")
@@ -71,13 +71,6 @@ def test_undated_curves_with_markup_for_names_are_overlaid_as_text(page, server)
     assert peaks == pytest.approx([truth(poa)["p_mp"] for poa in (400, 700)], rel=2e-3)
 
 
-def test_a_long_log_of_power_is_drawn_by_each_steps_highest(page, server):
-    page.goto(server.url("/module", module="inverter", **{"from": "2026-01-01"}))
-    shown(page)
-    drawn = traces(page)["AC power, highest each 10 minutes"]
-    assert drawn["y"] == list(range(10, LOGGED_MINUTES + 1, 10))
-
-
 def test_the_long_term_view_fills_in_by_itself(page, server):
     page.goto(server.url("/long-term", site="roof"))
     text = shown(page)
@@ -91,23 +84,30 @@ def test_the_long_term_view_fills_in_by_itself(page, server):
 def test_the_report_stands_alone_with_units_on_every_axis_and_fits_paper(page, store, tmp_path):
     report = tmp_path / "report.html"
     done = CliRunner().invoke(
-        app, ["report", "--db", str(store), "-o", str(report), "--price=2", "--insolation=2000"]
+        app,
+        [
+            "report",
+            "--db",
+            str(store),
+            "-o",
+            str(report),
+            "--site=roof",
+            "--price=2",
+            "--insolation=2000",
+        ],
     )
     assert done.exit_code == 0, done.exception
     page.goto(report.as_uri())
     text = shown(page)
     assert [url for url in page.fetched if not url.startswith("data:")] == [report.as_uri()]
     assert page.locator("main a[href], .note img:not([src^='data:image/png'])").count() == 0
-    assert f"Module {MARKUP}" in text
-    assert "sweep?id=" not in page.locator("main").inner_html()
-    assert "the sweeps are undated" in text.lower()
     assert re.search(rf"poa\s+2020-01-01\s+gain 2.0\s+{re.escape(MARKUP)}\s+2026-04-30\s+202", text)
     assert re.search(r"weekly_poa\s+800 to 1100 W/m²", text)
     cells = page.locator("tr.stacked").first.locator("td").all_inner_texts()
     lost, cost = (float(cell.split()[0].replace(",", "")) for cell in cells[3:5])
     assert cost == pytest.approx(2 * lost, abs=1)
 
-    drawn = {x.get_attribute("aria-label") for x in page.locator("figure:has(.main-svg)").all()}
+    drawn = set(page.locator("figure:has(.main-svg)").evaluate_all("x => x.map(y => y.ariaLabel)"))
     assert {"Availability", "Flags over time", "Lifetime projection", "The trend of Pmp"} < drawn
     assert {"First and last curves, corrected", "Our values against the tracer's"} < drawn
     for title in page.locator(".xtitle, .ytitle").all_text_contents():

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from markupsafe import escape
 from starlette.datastructures import Headers
 from typer.testing import CliRunner
 
@@ -77,12 +78,13 @@ def test_a_report_for_one_client_holds_no_other_module(store, tmp_path):
     with pytest.raises(StoreError, match="no site 'roo'"):
         run("report", "--db", store, "--site", "roo", "-o", report)
     assert list(tmp_path.iterdir()) == []
-    run("report", "--db", store, "--module", "inverter", "-o", report)
+    run("report", "--db", store, "--module=inverter", f"--module={MARKUP}", "-o", report)
     body = report.read_text().partition("</main>")[0]
     assert "Module inverter" in body
-    assert "roof" not in body
-    assert "Module m1" not in body
-    assert MARKUP not in body
+    assert f"Module {escape(MARKUP)}" in body
+    assert "The sweeps are undated" in body
+    for absent in ("roof", "Module m1", "<img", "customdata"):
+        assert absent not in body
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_an_open_page_notices_a_new_store_a_daemon_and_a_lost_server(site, brows
 
 def test_a_cached_range_follows_the_store_and_leaves_no_read_open(site):
     def highest():
-        page = site.complete("/module", **{"from": "2026-04-01", "to": "2026-04-03"}).text
-        return page.partition('"name":"poa, highest each 10 minutes"')[2].partition('"y":[')[2][:5]
+        page = site.complete("/module", **{"from": "2026-04-01", "to": "2026-04-03"})
+        return max(page.traces()["poa, highest each 10 minutes"]["y"])
 
     def fill(raw):
         with writing(site.store) as writer:
@@ -107,14 +107,14 @@ def test_a_cached_range_follows_the_store_and_leaves_no_read_open(site):
             writer.add_readings(log)
 
     fill(300.0)
-    assert highest() == "300.0"
+    assert highest() == 300
     with closing(open_for_writing(site.store)) as db:
         reprocess(db, roof())
-        assert highest() == "600.0"
+        assert highest() == 600
         assert db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall() == [(0, 0, 0)]
     site.store.unlink()
     fill(400.0)
-    assert highest() == "400.0"
+    assert highest() == 400
     site.store.write_bytes(b"no longer a store" * 100)
     answer = site.get("/")
     assert (answer.status, "not a database" in answer.text) == (503, True)
