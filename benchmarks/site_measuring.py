@@ -8,21 +8,21 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
-from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 from pvlib import pvsystem
 
 from benchmarks.curve_data import DATA
 from config.loading import load_config
-from daq.clock import SimulatedClock, SystemClock
-from daq.recorder import Measurement
+from daq.clock import SystemClock
 from daq.simulation import flat_out, scenes
-from daq.simulation.demo import demo_settings
+from daq.simulation.demo import run_demo, write_config
 from daq.site import Site
+from simulators.modules import Design
 from simulators.weather import Weather
 from storage.results import derive
-from tests.sites import NOON, flags, flat_site, hardware, settings, write_site
+from tests.sites import NOON, flat_site, hardware, rows, seconds, settings, write_site
 
 PARAMETERS = ("i_sc", "v_oc", "p_mp")
 
@@ -32,28 +32,27 @@ def real_weather():
 
 
 def errors(model, truth):
-    return [100 * abs(getattr(model, name) / truth[name] - 1) for name in PARAMETERS]
+    return [100 * abs(model[name] / truth[name] - 1) for name in PARAMETERS]
 
 
 def accuracy():
     """The demo's three modules through eight real days."""
 
-    scene, records = real_weather(), []
-    clock = SimulatedClock(scene.start)
-    with flat_out.simulated_site(demo_settings(), clock, scene.weather, records.append) as (
-        site,
-        rig,
-    ):
-        flat_out.run(site, flat_out.scheduled(site, scene.start, scene.end))
+    scene = real_weather()
+    with tempfile.TemporaryDirectory() as folder:
+        config = write_config(Path(folder) / "site.toml", scene)
+        run_demo(config, scene, lambda time: None)
+        sql = "SELECT *, strftime('%d', time, '-7 hours') AS day FROM sweeps ORDER BY time"
+        found = rows(config.store_path, sql)
     swept, drifted, clear = Counter(), Counter(), []
-    for each in (record for record in records if isinstance(record, Measurement)):
-        sweep, day = each.sweep, datetime.fromtimestamp(each.sweep.time - 7 * 3600, UTC).day
-        swept[day] += 1
-        drifted[day] += "irradiance_drift" in flags(each)
-        if day == 15 and each.result.weather.poa_global > 400:
-            middle = sweep.time + sweep.duration / 2
+    for row in found:
+        swept[row["day"]] += 1
+        drifted[row["day"]] += "irradiance_drift" in row["flags"]
+        if row["day"] == "15" and row["poa_global"] > 400:
+            middle = seconds(row["time"]) + row["duration"] / 2
             light = (scene.weather.at(name, middle) for name in ("poa_global", "temp_module"))
-            clear.append(errors(each.result.model, rig.designs[sweep.module].truth(*light)))
+            sheet = config.settings.modules[row["module"]].nameplate
+            clear.append(errors(row, Design().sized(sheet.i_sc, sheet.v_oc).truth(*light)))
     print("Flagged for drift, by day of March:", {d: f"{drifted[d]}/{n}" for d, n in swept.items()})
     print(
         f"15 March, {len(clear)} sweeps above 400 W/m², worst error in Isc, Voc, Pmp (%):", end=" "
@@ -90,10 +89,10 @@ def tracking():
     )
     lit = poa > 0.1
     v = voltage[np.searchsorted(changed, moments, side="right") - 1][lit]
-    seconds = np.diff(moments, append=moments[-1])[lit]
+    spans = np.diff(moments, append=moments[-1])[lit]
     diode = pvsystem.calcparams_desoto(poa[lit], temperature[lit], **vars(design))
-    taken = v * pvsystem.i_from_v(v, *diode).clip(0) * seconds
-    available = pvsystem.max_power_point(*diode, method="newton")["p_mp"] * seconds
+    taken = v * pvsystem.i_from_v(v, *diode).clip(0) * spans
+    available = pvsystem.max_power_point(*diode, method="newton")["p_mp"] * spans
     print(
         f"Tracking: {100 * taken.sum() / available.sum():.2f} % of the available energy;", end=" "
     )
@@ -115,7 +114,9 @@ def drift():
             measurement = bench.slot()
             truth = bench.rig.designs["m1"].truth(measurement.result.weather.poa_global, 40)
         again = derive(measurement.sweep, corrected)
-        both = (np.round(errors(result.model, truth), 2) for result in (measurement.result, again))
+        both = (
+            np.round(errors(vars(result.model), truth), 2) for result in (measurement.result, again)
+        )
         print(f"  {change} W/m²", *both)
 
 

@@ -1,5 +1,6 @@
 """PV modules for the loads to draw on. Their physics is pvlib's, so no fit of ours shapes it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -8,6 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 from pvlib import pvsystem
+from scipy.special import wrightomega
 
 Series = NDArray[np.float64]
 Light = Callable[[], tuple[float, float]]
@@ -64,7 +66,12 @@ class Module:
         self._light = light
 
     def current(self, voltage: float) -> float:
-        return float(pvsystem.i_from_v(voltage, *self.design.diode(*self._light())))
+        """`pvlib.pvsystem.i_from_v`, written out: for one number its array handling is the cost."""
+        light, dark, series, shunt, thermal = self.design.diode(*self._light())
+        scale = 1 + series / shunt
+        exponent = (series * (light + dark) + voltage) / (thermal * scale)
+        omega = wrightomega(math.log(series * dark / (thermal * scale)) + exponent)
+        return float((light + dark - voltage / shunt) / scale - thermal / series * omega)
 
     def v_oc(self) -> float:
         irradiance, temperature = self._light()

@@ -9,8 +9,8 @@ import numpy as np
 from sqlite_utils import Database
 
 from config.settings import Settings
+from storage.imports.sources import load_sources, serving
 from storage.selection import Selection, newest_config, sites_in
-from storage.sources import load_sources, serving
 
 Row = Sequence[Any]
 

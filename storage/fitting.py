@@ -11,9 +11,9 @@ from processing.curve import Device, is_usable
 from storage.files import Contents, FileSweep
 from storage.files.contents import Floats
 from storage.files.folders import printable
-from storage.halves import as_record, merged, same_sweep
+from storage.imports.halves import as_record, merged, same_sweep
+from storage.imports.reference import SAMPLE, usual_current
 from storage.records import PARAMETERS, Points, Sweep
-from storage.reference import SAMPLE, usual_current
 from storage.results import Result, derive
 from storage.times import to_text
 

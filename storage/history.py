@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from sqlite_utils import Database
 
 from config.settings import Settings
+from storage.imports.sources import load_sources, serving
 from storage.selection import Selection
-from storage.sources import load_sources, serving
 from storage.times import to_text
 
 SWEEP_COLUMNS = (

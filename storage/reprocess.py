@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from sqlite_utils import Database
 
 from config.settings import Settings
+from storage.imports.reference import SAMPLE, usual_current
+from storage.imports.sources import load_sources, serving
+from storage.imports.weather_join import WeatherJoin
 from storage.recalibrating import recalibrate
-from storage.reference import SAMPLE, usual_current
 from storage.results import Result, device_of
 from storage.selection import Selection, newest_config, sites_in
-from storage.sources import load_sources, serving
 from storage.stored import Stored, load_sweeps
 from storage.thinned import derive_stored
-from storage.weather_join import WeatherJoin
 from storage.writer import Writer
 
 Progress = Callable[[int, int], None]

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import sqlite3
 import sys
 from collections.abc import Callable
@@ -81,6 +82,8 @@ def _ivdaq(
     ] = False,
 ) -> None:
     """Sweep, model, flag and store the I-V curves of an outdoor PV test site."""
+    # Our matrices are tiny: more threads only compete with the sweeps.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # sqlite-utils loads pandas whenever it can: 34 MiB and 0.3 s that most commands do not need.
     if "pandas" not in sys.modules:
         sys.modules["pandas"] = None  # type: ignore[assignment]

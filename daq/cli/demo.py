@@ -28,6 +28,12 @@ if TYPE_CHECKING:
 MAX_DAYS = 366
 MAX_YEARS = 25
 _MARK = "# The demo's site."
+# A demo's folder may since have been given imports, notes or real instruments.
+_REAL_DATA = """
+SELECT 1 FROM source UNION SELECT 1 FROM note
+UNION SELECT 1 FROM config, json_each(settings, '$.instruments')
+WHERE site != 'demo' OR json_extract(value, '$.address') NOT LIKE '%127.0.0.1%'
+"""
 
 
 def demo(
@@ -115,11 +121,7 @@ def _clear(folder: Path) -> None:
     is_demo = config.is_file() and config.read_bytes().startswith(_MARK.encode())
     if is_demo and store.exists():
         with open_for_reading(store) as db:
-            others = "SELECT 1 FROM source UNION SELECT 1 FROM config WHERE site != 'demo'"
-            real = "SELECT 1 FROM event WHERE state = 'up' AND detail LIKE '%,%,%,%' "
-            is_demo = not db.execute(
-                f"{others} UNION {real} AND detail NOT LIKE '% SIM%'"
-            ).fetchone()
+            is_demo = not db.execute(_REAL_DATA).fetchall()
     if any(x.exists() for x in (config, store, folder / "report.html")) and not is_demo:
         raise WrongUsage(f"{folder} holds a site or data that is not the demo's: use another --dir")
     if sys.platform == "linux" and holder_of(str(store.resolve())):

@@ -19,7 +19,7 @@ from daq.cli.file_options import (
 from daq.cli.store_options import sweep_progress
 
 if TYPE_CHECKING:
-    from storage.import_rows import Added
+    from storage.imports.rows import Added
 
 
 def import_files(
@@ -44,7 +44,7 @@ def import_files(
     from storage.database import open_for_writing
     from storage.files import FileError
     from storage.files.folders import printable
-    from storage.importing import Importer
+    from storage.imports.importer import Importer
 
     if module is not None and not module.strip():
         raise WrongUsage("--module needs a name")

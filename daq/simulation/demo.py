@@ -24,6 +24,8 @@ from storage.records import Event
 
 COMPARED = ("i_sc", "v_oc", "p_mp")
 COMPARED_ABOVE = 400.0
+# A real load's pace, which makes a sweep last 6 s.
+_LOAD_LATENCY = 0.05
 
 Errors = Mapping[str, Mapping[str, list[float]]]
 """By module and parameter, each sweep's error in %."""
@@ -77,6 +79,8 @@ def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> 
 
     simulation = flat_out.simulated_site(settings, clock, scene.weather, waiting.append, sources)
     with recorder, simulation as (site, rig):
+        for load in site.stations:
+            rig.device_of(load).latency = _LOAD_LATENCY
         if scene.curves:
             period = min(float(np.median(np.diff([*scene.slots, scene.end]))), DAY)
             jobs = (

@@ -11,10 +11,10 @@ from daq.web import charts
 from daq.web.charts import Chart, Trace, axis, chart, dots, label, line
 from daq.web.render import link, local, when
 from daq.web.store import Site
+from storage.imports.sources import load_sources, serving
 from storage.latest import Row
 from storage.logs import DAY, Log
 from storage.paging import Span
-from storage.sources import load_sources, serving
 from storage.times import from_text
 
 MOST_POINTS = 2500

@@ -84,16 +84,20 @@ def test_a_misspelt_required_key_is_one_mistake(problems):
 def test_lines_are_right_after_multi_line_values_and_in_later_entries(problems):
     text = STARTER.replace(
         "[sensors.back1]",
-        "[[sensors.poa.calibration]]\nfrom = 2026-06-01\ngain = 0\n\n[sensors.back1]\n"
+        "[[sensors.poa.calibration]]\nfrom = 2026-06-01\ngain = inf\n\n[sensors.back1]\n"
         "calibration = [\n  { from = 2026-01-01, gain = 1.0 },\n"
         "  { from = 2026-02-01, gain = true },\n]",
     )
     first, second = problems(text)
-    assert first.startswith(f":{line_of(text, 'gain = 0')}: sensors.poa.calibration[2].gain")
+    assert first.startswith(f":{line_of(text, 'gain = inf')}: sensors.poa.calibration[2].gain")
     assert second.startswith(f":{line_of(text, 'gain = true')}: sensors.back1.calibration[2].gain")
 
 
 SHARED = {"switch": "mux", "relay": 1}
+
+
+def calibrated(**entry):
+    return {"sensors": {"poa": {"calibration": [{"from": "2026-01-01", **entry}]}}}
 
 
 @pytest.mark.parametrize(
@@ -114,6 +118,11 @@ SHARED = {"switch": "mux", "relay": 1}
         ({"sensors": {"poa": {"range": [5, 1]}}}, "lower limit first"),
         ({"sensors": {"poa": {"calibration": [{"from": "2026-01-01"}] * 2}}}, "two entries"),
         ({"sensors": {"poa": {"calibration": [{"from": "01/02/2026"}]}}}, "is not a date"),
+        (calibrated(gain=0), "would erase the reading"),
+        (calibrated(gain=1.0, polynomial=[0, 1]), "not both"),
+        (calibrated(sensitivity=9.1), "reads mV, not W/m²"),
+        (calibrated(temperature_coefficient=0.05), "needs `temperature`"),
+        (calibrated(due="2025-01-01"), "`due` is before `from`"),
         ({"modules": {"m1": {"load": "refcell"}}}, "not a load"),
         ({"modules": {"m1": {"ambient": "back1"}}}, "already serves as `temperature`"),
         ({"modules": {"m1": {"between_sweeps": "28 V;INP ON"}}}, 'is not "open", "mpp"'),

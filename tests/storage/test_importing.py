@@ -6,7 +6,7 @@ import pytest
 
 from storage.database import open_for_writing
 from storage.files import FileError, ReadOptions, read_file
-from storage.importing import Importer
+from storage.imports.importer import Importer
 from tests.sites import settings
 from tests.storage.files.samples import (
     NOON,

@@ -37,8 +37,9 @@ def server(store):
     assert store.read_bytes() == before
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
+    """Playwright runs an event loop in this thread, which other tests must not meet."""
     if not (chromium := shutil.which("chromium")):
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop("chromium is not on the PATH: install Debian's package of that name")
@@ -48,7 +49,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=_QUIET + _LEAN)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def tab(browser):
     """One for all tests, which share its cache."""
     page = browser.new_page(viewport={"width": 390, "height": 800}, reduced_motion="reduce")

@@ -9,7 +9,7 @@ from pvlib import pvsystem
 
 from storage.database import open_for_writing
 from storage.files import ReadOptions, read_file
-from storage.importing import Importer
+from storage.imports.importer import Importer
 
 NOON = datetime(2024, 6, 15, 12, tzinfo=UTC).timestamp()
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from storage.files import Contents, FileError, ReadOptions
 from storage.files.folders import printable
-from storage.import_removal import remove_source
-from storage.sources import Source, add_source, load_sources
+from storage.imports.removal import remove_source
+from storage.imports.sources import Source, add_source, load_sources
 from storage.writer import Writer
 
 

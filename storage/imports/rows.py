@@ -11,8 +11,8 @@ from storage.calibrating import calibrate
 from storage.files import PowerLog, Series
 from storage.files.contents import Floats
 from storage.files.roles import UNPLACED
+from storage.imports.sources import Source
 from storage.records import Power, Reading
-from storage.sources import Source
 from storage.writer import Writer
 
 Row = TypeVar("Row")

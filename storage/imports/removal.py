@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 
-from storage.import_rows import PAUSE
+from storage.imports.rows import PAUSE
 from storage.writer import Writer
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence, Set
 
 from processing.curve import CurveModel, Flag
-from storage.halves import merged, same_sweep
-from storage.import_removal import remove_sweeps
-from storage.import_rows import RowImport
+from storage.imports.halves import merged, same_sweep
+from storage.imports.removal import remove_sweeps
+from storage.imports.rows import RowImport
+from storage.imports.sources import update_source
 from storage.records import Sweep
 from storage.results import Result, Weather
-from storage.sources import update_source
 from storage.stored import Stored, load_sweeps
 from storage.times import to_text
 

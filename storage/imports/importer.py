@@ -8,15 +8,15 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from storage.files import Contents, FileError, ReadOptions
-from storage.halves import as_record
-from storage.import_rows import Added, RowImport
-from storage.import_sources import Register
-from storage.import_sweeps import SweepImport
-from storage.import_weather import import_weather
+from storage.imports.files import Register
+from storage.imports.halves import as_record
+from storage.imports.rows import Added, RowImport
+from storage.imports.sweeps import SweepImport
+from storage.imports.weather import import_weather
+from storage.imports.weather_join import LONGEST_GAP
 from storage.reprocess import Progress, SiteResults
 from storage.selection import Selection, sites_in
 from storage.times import to_text
-from storage.weather_join import LONGEST_GAP
 
 DEFAULT_SITE = "imported"
 _UNMODELLED = "(SELECT algorithm FROM result WHERE sweep = s.id) = ''"

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from storage.files import Series
-from storage.import_rows import RowImport
-from storage.sources import update_source
-from storage.weather_join import LONGEST_GAP
+from storage.imports.rows import RowImport
+from storage.imports.sources import update_source
+from storage.imports.weather_join import LONGEST_GAP
 
 _UNPLACED = {"poa_global": "irradiance", "temp_module": "temperature"}
 

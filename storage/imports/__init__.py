@@ -1,0 +1,1 @@
+"""Files into a store: sweeps, logs, and the joins between them."""
