@@ -4,6 +4,7 @@ import logging
 import signal
 import time
 from contextlib import ExitStack, closing
+from functools import partial
 
 from config.loading import Config, ConfigError, load_config
 from config.settings import Settings
@@ -13,7 +14,7 @@ from daq.clock_guard import ClockGuard
 from daq.control import Claim, ControlError, Message, resources
 from daq.fault_log import FaultLog
 from daq.health import Alarms
-from daq.memory import Memory, open_store
+from daq.memory import Memory, open_store, record_downtime
 from daq.notify import Notifier
 from daq.operations import HELD_SAFE, Operations
 from daq.recorder import Recorder
@@ -79,13 +80,16 @@ class Daemon:
         self._notifier = Notifier()
         self._refused_config: str | None = None
         self._pending: Config | None = None
+        self._store_was_unread = memory.unread
 
     def run(self, orders: _Orders) -> None:
         name = self._config.settings.site.name
         log.info("measuring %s into %s", name, self._config.store_path)
         self._recorder.put(Event(name, self._clock.now(), "", "started"))
         try:
-            self._scheduler.start(NOT_RUNNING)
+            started = self._scheduler.start(NOT_RUNNING)
+            if self._store_was_unread and not self._guard.doubt():
+                self._recorder.put(partial(record_downtime, self._config.settings, started))
             self._claim.serve(self._answer)
             self._watch.start()
             self._notifier.send("READY=1")
@@ -127,7 +131,7 @@ class Daemon:
         alarms = {"clock": self._guard.doubt(), "config": self._refused_config}
         if fault := self._recorder.fault:
             waiting = self._recorder.sweeps_waiting
-            alarms["store"] = f"the store cannot be written ({fault}); {waiting} sweeps wait"
+            alarms["store"] = f"the store cannot be written ({fault}); {waiting} sweep(s) waiting"
         return {name: text for name, text in alarms.items() if text}
 
     def _answer(self, request: Message) -> Message:

@@ -101,7 +101,7 @@ def _upload(db: Database, settings: Settings, now: float) -> Found:
     if waiting.age and waiting.age > 2 * (settings.upload.every + _GRACE_SECONDS):
         cause = f": {waiting.error}" if waiting.error else ""
         lag = timedelta(seconds=round(waiting.age))
-        yield "upload", f"the upload is behind by {lag}, with {waiting.sweeps:,} sweeps{cause}"
+        yield "upload", f"the upload is behind by {lag}, with {waiting.sweeps:,} sweep(s){cause}"
 
 
 def _calibrations(settings: Settings, now: float) -> Found:

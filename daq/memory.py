@@ -11,6 +11,7 @@ from daq.clock import Clock
 from daq.clock_guard import ClockGuard
 from daq.fault_log import FaultLog
 from daq.recorder import Recorder
+from daq.slots import NOT_RUNNING, Ledger
 from daq.store_keeper import StoreKeeper
 from storage.damage import connect_for_inspection, is_damage, kept_aside, may_pass
 from storage.errors import StoreError
@@ -21,6 +22,7 @@ from storage.latest import (
     latest_event,
     raised_alarms,
 )
+from storage.writer import Writer
 
 _INSPECTION_WAIT_SECONDS = 2.0
 _DAY = 86_400.0
@@ -34,6 +36,8 @@ class Memory:
     identities: dict[str, str] = field(default_factory=dict)
     alarms: dict[str, str] = field(default_factory=dict)
     has_run: bool = False
+    unread: bool = False
+    """The store could not be read yet, as on a full disk."""
 
     def guard(self, clock: Clock) -> ClockGuard:
         return ClockGuard(clock, self.trusted_time, recent=self.has_run)
@@ -56,9 +60,16 @@ def open_store(
             keeper.close()
             raise
         keeper.failed(error)
+        memory = Memory(unread=True)
     recorder = Recorder(keeper, clock, faults)
     recorder.put(settings)
     return recorder, memory
+
+
+def record_downtime(settings: Settings, started: float, writer: Writer) -> None:
+    """Account for the slots before a start at which the store could not be read."""
+    before = last_slots(writer.db, settings.site.name, until=started)
+    Ledger(settings, before, writer.add_slot).start(started, NOT_RUNNING)
 
 
 def _recall(db: Database, settings: Settings) -> Memory:

@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple, Self
@@ -36,7 +37,9 @@ class Measurement(NamedTuple):
     """None for a sweep taken by hand."""
 
 
-Record = Measurement | Slot | Power | Event | Settings | list[Reading]
+Deferred = Callable[[Writer], None]
+"""Work that needs the store, done when its turn comes."""
+Record = Measurement | Slot | Power | Event | Settings | list[Reading] | Deferred
 
 
 class Recorder:
@@ -174,6 +177,8 @@ class Recorder:
                     writer.add_event(record)
                 elif isinstance(record, list):
                     writer.add_readings(record)
+                elif callable(record):
+                    record(writer)
         except (sqlite3.IntegrityError, ValueError, OverflowError):
             # Retrying cannot help, and would hold up every record behind this one.
             log.exception("the store refused %r", record)

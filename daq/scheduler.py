@@ -97,14 +97,15 @@ class Scheduler:
         self._timer.add_job(self._track, AlignedTrigger(settings.schedule.track_every))
         self._timer.add_job(self._beat, AlignedTrigger(_PULSE_SECONDS))
 
-    def start(self, gap_cause: str) -> None:
-        """`gap_cause` is why the slots since the last were missed."""
+    def start(self, gap_cause: str) -> float:
+        """`gap_cause` is why the slots since the last were missed. Returns when that gap ends."""
         self.tend()
         self._log_weather()
         now = self._clock.now()
         self._timer.start(paused=True)
         self.ledger.start(now, gap_cause, trusted=not self._site.guard.doubt())
         self._timer.resume()
+        return now
 
     def tend(self) -> None:
         """Call several times a second: retries loads that are adrift, and follows the clock."""

@@ -6,10 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from time import monotonic
 from typing import NamedTuple
 
-from config.quantities import QUANTITIES
 from config.settings import Settings
-from config.values import format_duration
 from daq.clock import Clock
+from daq.stuck import StuckWatch
 from drivers.errors import InstrumentError
 from drivers.instrument import Measured, Sensor
 from drivers.session import Session
@@ -18,8 +17,6 @@ from storage.records import Reading
 
 # How long a reader waits, in s, on the attempt to revive an instrument known to be down.
 _REVIVAL_WAIT = 0.2
-# Fewer equal readings than this may be chance, however far apart.
-_STUCK_REPEATS = 10
 
 
 class Observation(NamedTuple):
@@ -27,12 +24,6 @@ class Observation(NamedTuple):
     """Monotonic time."""
     raw: float | None
     fault: str | None = None
-
-
-class _Streak(NamedTuple):
-    raw: float
-    since: float
-    repeats: int
 
 
 class Sensors:
@@ -46,7 +37,7 @@ class Sensors:
         self._buses = {link: ThreadPoolExecutor(1, "bus") for link in links}
         self._latest_job: dict[str, Future[dict[str, Observation]]] = {}
         self._newest: dict[str, Observation] = {}
-        self._streaks: dict[str, _Streak] = {}
+        self._stuck = StuckWatch()
 
     def read(self, names: Iterable[str]) -> dict[str, Observation]:
         """A fresh observation of every sensor named. A failure is a fault, never an exception."""
@@ -118,24 +109,9 @@ class Sensors:
                 measured = dict.fromkeys(due, Measured(None, str(error)))
             at = self._clock.monotonic()
             for name, (raw, fault) in measured.items():
-                if not fault:
-                    fault = "no reading" if raw is None else self._stuck(name, raw, at)
+                if raw is None:
+                    fault = fault or "no reading"
+                elif not fault:
+                    fault = self._stuck.fault(self.settings, name, raw, at, self._clock.now())
                 self._newest[name] = Observation(at, raw, fault)
         return {name: self._newest[name] for name in names}
-
-    def _stuck(self, name: str, raw: float, at: float) -> str | None:
-        streak = self._streaks.get(name)
-        if streak is None or streak.raw != raw:
-            streak = _Streak(raw, at, 0)
-        self._streaks[name] = streak._replace(repeats=streak.repeats + 1)
-        measures = self.settings.quantities.get(name)
-        quantity = QUANTITIES.get(measures or "")
-        limit = self.settings.sensors[name].stuck_after
-        if limit is None and quantity:
-            limit = quantity.stuck_after
-        if not limit or streak.repeats < _STUCK_REPEATS or at - streak.since < limit:
-            return None
-        value = calibrate(self.settings, name, measures, self._clock.now(), raw)
-        if quantity and value is not None and value < quantity.steady_below:
-            return None
-        return f"stuck: unchanged for over {format_duration(limit)}"

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Sweep:
     label: str | None = None
     """The curve's id in the file that it came from."""
 
-    @property
+    @cached_property
     def uid(self) -> str:
         """The same for the same measurement in any store, and sorting by time."""
         time = "" if self.time is None else to_text(self.time)

@@ -26,9 +26,11 @@ def derive_stored(
         "SELECT r.* FROM result r JOIN sweep s ON s.id = r.sweep "
         "WHERE s.id = ? AND s.n_points IS NOT NULL"
     )
-    if sweep.points is not None or not (found := list(db.query(sql, [row]))):
+    if sweep.points is not None or not (
+        found := (cursor := db.conn.execute(sql, [row])).fetchall()
+    ):
         return derive(sweep, settings, device)
-    old = found[0]
+    old = dict(zip((column[0] for column in cursor.description), found[0], strict=True))
     known = {name: old[name] for name in PARAMETERS if old[name] is not None}
     new = derive(replace(sweep, reported=known), settings, device)
 

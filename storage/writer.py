@@ -14,6 +14,8 @@ from storage.records import Event, Power, Reading, Sample, Slot, Sweep
 from storage.results import Result
 from storage.times import to_text
 
+_json = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode
+
 
 class Writer:
     def __init__(self, db: Database) -> None:
@@ -153,9 +155,10 @@ class Writer:
 
     def _insert(self, table: str, row: Mapping[str, object]) -> int:
         # Not Table.insert, which makes a table for a misspelt name and inspects it on each call.
-        marks = ",".join("?" * len(row))
-        sql = f"INSERT INTO {table} ({','.join(row)}) VALUES ({marks})"
-        return self.db.execute(sql, list(row.values())).lastrowid or 0
+        # NULLs are left out: binding None is slow, and most of an imported row is NULL.
+        given = {name: value for name, value in row.items() if value is not None}
+        sql = f"INSERT INTO {table} ({','.join(given)}) VALUES ({','.join('?' * len(given))})"
+        return self.db.conn.execute(sql, list(given.values())).lastrowid or 0
 
 
 def _packed(sample: Sample) -> list[float | str | None]:
@@ -165,7 +168,3 @@ def _packed(sample: Sample) -> list[float | str | None]:
 
 def _rounded(value: float | None) -> float | None:
     return float(f"{value:.5g}") if value is not None and math.isfinite(value) else None
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False)

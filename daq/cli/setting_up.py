@@ -45,7 +45,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
     faults, notes = [], []
     for row in found["instruments"]:
         name, point = row["instrument"], row["reading"]
-        reading = f"{point['v']:.3f} V, {point['i']:.3f} A" if point else ""
+        reading = f"{point['v']:z.3f} V, {point['i']:z.3f} A" if point else ""
         instruments.add_row(name, row["driver"], row["identity"] or "FAILED", reading)
         faults += [f"{name}: {fault}" for fault in row["faults"]]
         notes += [f"{name}: {note}" for note in row["notes"]]

@@ -72,7 +72,7 @@ def _show(found: "Status", settings: "Settings") -> None:
 
     if upload := found.upload:
         sent = when({"time": to_text(upload.last_success)} if upload.last_success else None)
-        out.print(f"Upload: {upload.sweeps:,} sweeps wait; last complete {sent}.")
+        out.print(f"Upload: {upload.sweeps:,} sweep(s) waiting; last complete {sent}.")
     for message in found.alarms.values():
         out.print(f"ALARM: {message}", style="bold red")
     if not found.alarms:

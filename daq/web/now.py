@@ -46,6 +46,9 @@ class Now:
 
     @property
     def is_night(self) -> bool:
+        """Not while the site is still sweeping, as it does under `ivdaq simulate`."""
+        if any(slot["outcome"] == "swept" for slot in self.status.slots.values()):
+            return False
         place = self.site.settings.site if self.site.settings else None
         return place is not None and sun_elevation(self.time, place.latitude, place.longitude) < 0
 

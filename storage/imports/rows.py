@@ -47,7 +47,7 @@ class RowImport:
                 time.sleep(PAUSE)
             yield rows[start : start + size]
 
-    def weather(self, series: Series, name: str) -> None:
+    def weather(self, series: Series, name: str, fault: str | None = None) -> None:
         site = self.source.site
         quantity = series.quantity or None
         rows = _distinct(series.time, series.values)
@@ -65,8 +65,8 @@ class RowImport:
                 new = []
                 for text, when, raw in batch:
                     if text not in stored:
-                        value = calibrate(None, name, quantity, when, raw)
-                        new.append(Reading(site, name, quantity, when, raw, value))
+                        value = None if fault else calibrate(None, name, quantity, when, raw)
+                        new.append(Reading(site, name, quantity, when, raw, value, fault))
                     else:
                         differing += stored[text] not in (raw, None)
                 self.writer.add_readings(new, self.source.id)

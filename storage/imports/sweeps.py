@@ -27,6 +27,7 @@ class SweepImport:
         self._rows, self._beside, self._together = rows, beside, together
         self._writer, self._db, self._source = rows.writer, rows.writer.db, rows.source
         self._new: set[int | None] = set()
+        self._had_sweeps: dict[int, bool] = {}
 
     def add(self, sweeps: Sequence[Sweep]) -> None:
         for batch in self._rows.batches(sweeps, _BATCH):
@@ -39,8 +40,10 @@ class SweepImport:
         added.modules[sweep.module] = None
         twin = self._twin(sweep)
         if twin is None:
-            self._new.add(self._writer.add_sweep(sweep, _UNMODELLED, source=source.id))
-            added.sweeps += 1
+            row = self._writer.add_sweep(sweep, _UNMODELLED, source=source.id)
+            self._new.add(row)
+            added.sweeps += row is not None
+            added.present += row is None
         elif (
             twin.source is None
             or twin.uid == sweep.label
@@ -59,6 +62,11 @@ class SweepImport:
     def _twin(self, sweep: Sweep) -> Stored | None:
         """The stored form of the same measurement."""
         module = self._writer.module_id(sweep.site, sweep.module)
+        if module not in self._had_sweeps:
+            any_sweep = self._db.execute("SELECT 1 FROM sweep WHERE module = ? LIMIT 1", [module])
+            self._had_sweeps[module] = bool(any_sweep.fetchall())
+        if not self._had_sweeps[module]:
+            return None
         # An export labels each sweep with its id in the store.
         known = "s.uid IN (?, ?) AND +s.module = ?"
         if found := load_sweeps(self._db, known, [sweep.uid, sweep.label, module]):

@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from config.quantities import QUANTITIES
+from config.values import DAY
 from storage.files import Series
 from storage.imports.rows import RowImport
 from storage.imports.sources import update_source
@@ -15,12 +19,14 @@ def import_weather(rows: RowImport, logs: Sequence[Series]) -> bool:
     source = rows.source
     serves: dict[str, str] = {}
     chosen = []
+    stuck = _stuck(rows, logs)
     for series in logs:
         name = series.sensor
         if source.module_given and rows.clashes(series):
             name = f"{name} ({source.module})"
-        rows.weather(series, name)
-        if series.quantity in LONGEST_GAP and series.quantity not in serves:
+        fault = "stuck" if series.sensor in stuck else None
+        rows.weather(series, name, fault)
+        if not fault and series.quantity in LONGEST_GAP and series.quantity not in serves:
             serves[series.quantity] = name
             chosen += [series.quantity] if series.chosen else []
 
@@ -45,3 +51,24 @@ def import_weather(rows: RowImport, logs: Sequence[Series]) -> bool:
         with rows.writer.transaction():
             update_source(rows.writer.db, source)
     return changed or bool(serves and rows.added.readings)
+
+
+def _stuck(rows: RowImport, logs: Sequence[Series]) -> set[str]:
+    """Thermometers that stand still for a whole log, while another of their kind moves.
+
+    One that stands alone, or that the user chose, may be a nominal value, and gets only a warning.
+    """
+    still = [series for series in logs if _stands_still(series)]
+    moving = {series.quantity for series in logs if not any(series is each for each in still)}
+    stuck = {each.sensor for each in still if each.quantity in moving and not each.chosen}
+    for each in still:
+        outcome = "it is stored as stuck" if each.sensor in stuck else "is the sensor stuck?"
+        rows.added.warnings.append(f"{each.sensor!r} hardly changes in over a day; {outcome}")
+    return stuck
+
+
+def _stands_still(series: Series) -> bool:
+    quantity, good = QUANTITIES.get(series.quantity), np.isfinite(series.values)
+    if not (quantity and quantity.jitter and good.any()):
+        return False
+    return bool(np.ptp(series.time[good]) >= DAY and np.ptp(series.values[good]) <= quantity.jitter)

@@ -148,6 +148,17 @@ def test_a_stuck_sensor_is_a_fault_until_it_moves_but_night_is_not(poa, stuck):
         assert [r.value for r in bench.site.sensors.readings()] == [799, 25.1, 2.5]
 
 
+def test_a_dead_thermometer_that_jitters_is_stuck_after_a_day():
+    with flat_site() as bench:
+        faults = []
+        for hour in range(26):
+            bench.clock.sleep(3600)
+            bench.rig.instruments["refcell"].fixed[8] = -270 + hour % 3
+            faults.append(bench.site.sensors.readings()[1].fault)
+    assert faults[:24] == [None] * 24
+    assert faults[25] == "stuck for over 1 d"
+
+
 @pytest.mark.parametrize("fault", ["silent", "garbled"])
 def test_a_load_that_fails_in_mid_sweep_gives_a_missed_slot_and_is_switched_off(fault):
     with flat_site(instruments={"load1": {"timeout": "0.1 s"}}) as bench:

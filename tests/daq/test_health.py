@@ -85,7 +85,7 @@ def test_a_calibration_is_good_to_the_end_of_its_due_date(alarms_of, due, overdu
 def test_an_upload_is_behind_after_missing_two_turns(alarms_of):
     upload = {"to": "outbox", "every": "1 h"}
     assert alarms_of(NOON + 99, upload=upload) == {}
-    assert "behind by 11:59:00, with 1 sweeps" in alarms_of(MIDNIGHT, upload=upload)["upload"]
+    assert "behind by 11:59:00, with 1 sweep" in alarms_of(MIDNIGHT, upload=upload)["upload"]
 
 
 def test_a_low_disk_is_an_alarm(tmp_path):

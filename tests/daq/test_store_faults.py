@@ -15,6 +15,7 @@ from daq import recorder as recording
 from daq.fault_log import FaultLog
 from daq.memory import open_store
 from daq.store_keeper import StoreKeeper
+from storage.database import open_for_reading
 from tests.sites import (
     assert_every_slot_is_accounted_for,
     flat_site,
@@ -126,6 +127,28 @@ def test_sweeps_wait_out_a_full_disk(tmp_path):
         until(lambda: alarms(config, "store") == ["raised", "cleared"])
         stop(daemon)
     assert_nothing_was_lost(config, daemon)
+
+
+def test_a_start_on_a_full_disk_measures_and_still_records_the_gap(tmp_path):
+    config = quick_site(tmp_path)
+
+    def fill_the_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, resource.RLIM_INFINITY))
+
+    with hardware(config):
+        with started("run", config) as daemon:
+            sweeps(config, 1)
+            stop(daemon)
+        with open_for_reading(tmp_path / "site.db") as db:
+            before = db.table("sweep").count
+        time.sleep(1)
+        with started("run", config, preexec_fn=fill_the_disk) as daemon:
+            until(lambda: "cannot open the store" in daemon.log.read_text())
+            resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+            sweeps(config, before + 2)
+            stop(daemon)
+    assert slots(config, "cause = 'ivdaq was not running'")
+    assert_every_slot_is_accounted_for(config)
 
 
 @pytest.fixture

@@ -42,3 +42,13 @@ def test_real_curves_joined_to_real_weather(tmp_path, ivdaq, data):
     power, response = zip(*found, strict=True)
     assert power == pytest.approx([1] * 12, abs=0.01)
     assert max(response) / min(response) < 1.02
+
+
+def test_a_stuck_thermometer_is_stored_as_a_fault(tmp_path, ivdaq, data):
+    log = data / "nrel-serf" / "serf_west_1min.csv"
+    said = ivdaq("import", log, "--db", tmp_path / "serf.db").stderr
+    assert "'module_temp_2__782' hardly changes" in said
+    faulty = "SELECT DISTINCT sensor, fault FROM weather WHERE value IS NULL"
+    assert rows(tmp_path / "serf.db", faulty) == [
+        {"sensor": "module_temp_2__782", "fault": "stuck"}
+    ]
