@@ -1,6 +1,6 @@
 import pytest
 
-from tests.sites import write_site
+from tests.sites import rows, write_site
 from tests.storage.files.samples import NOON, column, query, stamp, write, write_curves
 
 
