@@ -85,6 +85,8 @@ def _syntax_message(path: Path, text: str, error: tomllib.TOMLDecodeError) -> st
         return f"{path}: not valid TOML: {error}"
     # A URL may hold a password.
     line = re.sub(r"://.*@", "://***@", text.split("\n")[int(place[1]) - 1].strip())
+    # This message reaches the log and the store, and a webhook or a command may hold a token.
+    line = re.sub(r"^(webhook|command)\b.*", r"\1 = ...", line)
     code = line.partition("#")[0]
     hint = ""
     if re.search("[“”‘’„]", code):

@@ -1,5 +1,6 @@
 """Reach a site's hardware: through the daemon when one runs, and otherwise directly."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -24,7 +25,8 @@ Controller = Callable[[Message], Message]
 @contextmanager
 def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]:
     """`storing` opens the store for sweeps, and leaves the loads used off however it ends."""
-    if holder_of(store_resource(config)):
+    if process := holder_of(store_resource(config)):
+        print(f"Through ivdaq process {process}, with the settings it has loaded.", file=sys.stderr)
         yield partial(ask, store_resource(config), seconds=PATIENCE_SECONDS)
         return
     clock = SystemClock()

@@ -156,6 +156,10 @@ def test_broken_toml_shows_its_line(problems, wrong, hint):
     assert hint in cure
 
 
+def test_a_broken_line_that_may_hold_a_token_is_not_shown(problems):
+    assert "hunter2" not in "".join(problems("[alarms]\nwebhook = https://chat.invalid/hunter2\n"))
+
+
 ACCENTED = STARTER.replace("my-site", "Zürich").replace("25 C", "25 °C").replace("\n", "\r\n")
 
 

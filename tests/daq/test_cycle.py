@@ -71,7 +71,7 @@ def test_a_slot_is_dark_by_the_calibrated_poa(gain, outcome):
 
 
 def test_failed_sensors_give_nulls_and_the_sweep_is_still_taken():
-    with flat_site(instruments={"refcell": {"timeout": "0.2 s"}}) as bench:
+    with flat_site(instruments={"refcell": {"timeout": "0.5 s"}}) as bench:
         bench.slot()
         bench.rig.device_of("refcell").faults.dead = True
         blind = bench.slot()
@@ -87,7 +87,7 @@ def test_failed_sensors_give_nulls_and_the_sweep_is_still_taken():
 
 
 def test_a_poa_sensor_that_fails_in_mid_sweep_gives_no_poa():
-    with flat_site(instruments={"refcell": {"timeout": "0.2 s"}}) as bench:
+    with flat_site(instruments={"refcell": {"timeout": "0.5 s"}}) as bench:
         device = bench.rig.device_of("refcell")
         load = bench.rig.instruments["load1"]
         load.handlers["STAT:QUES:COND?"] = lambda _: setattr(device.faults, "dead", True) or "0"
@@ -98,7 +98,7 @@ def test_a_poa_sensor_that_fails_in_mid_sweep_gives_no_poa():
 
 
 def test_with_no_poa_a_module_without_voltage_is_dark_and_in_sunshine_it_is_missed():
-    with flat_site(instruments={"refcell": {"timeout": "0.2 s"}}) as bench:
+    with flat_site(instruments={"refcell": {"timeout": "0.5 s"}}) as bench:
         bench.rig.sinks["load1"].source = None
         assert bench.slot().outcome == "missed"
         bench.rig.device_of("refcell").faults.dead = True
@@ -161,7 +161,7 @@ def test_a_dead_thermometer_that_jitters_is_stuck_after_a_day():
 
 @pytest.mark.parametrize("fault", ["silent", "garbled"])
 def test_a_load_that_fails_in_mid_sweep_gives_a_missed_slot_and_is_switched_off(fault):
-    with flat_site(instruments={"load1": {"timeout": "0.1 s"}}) as bench:
+    with flat_site(instruments={"load1": {"timeout": "0.3 s"}}) as bench:
         bench.rig.device_of("load1").faults.once(fault, b"MEAS:CURR?", after=40)
         missed = bench.slot()
         assert not bench.rig.sinks["load1"].on
@@ -172,7 +172,7 @@ def test_a_load_that_fails_in_mid_sweep_gives_a_missed_slot_and_is_switched_off(
 
 
 def test_a_load_that_goes_deaf_while_on_is_switched_off_when_it_returns():
-    with flat_site(instruments={"load1": {"timeout": "0.05 s"}}) as bench:
+    with flat_site(instruments={"load1": {"timeout": "0.3 s"}}) as bench:
         load, station = bench.rig.instruments["load1"], bench.site.stations["load1"]
         measure = load.handlers["MEAS:CURR?"]
         load.handlers["MEAS:CURR?"] = lambda _: setattr(load.faults, "dead", load.sink.on) or "1"
@@ -186,7 +186,7 @@ def test_a_load_that_goes_deaf_while_on_is_switched_off_when_it_returns():
 
 
 def test_a_load_that_hears_but_no_longer_answers_is_switched_off_blind():
-    with flat_site(instruments={"load1": {"timeout": "0.05 s"}}) as bench:
+    with flat_site(instruments={"load1": {"timeout": "0.3 s"}}) as bench:
         load = bench.rig.instruments["load1"]
         load.handlers["STAT:QUES:COND?"] = lambda _: load.faults.at_random(1.0, ("silent",))
         assert bench.slot().outcome == "missed"

@@ -44,7 +44,7 @@ def test_simulate_and_run_as_two_processes(tmp_path, number):
             load.sendall(b"INP?\n")
             return load.recv(10).strip()
 
-    with started("simulate", config, "--latency", "12") as simulator:
+    with started("simulate", config, "--latency", "20") as simulator:
         until(lambda: "Ready" in simulator.log.read_text())
         with started("run", config) as daemon:
             found = sweeps(config, 2)

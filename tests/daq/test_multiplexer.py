@@ -8,8 +8,7 @@ from tests.sites import flat_site, module
 NAMES = ("m1", "m2", "m3")
 SITE = {
     "instruments": {
-        "load1": {"timeout": "0.02 s"},
-        "mux": {"driver": "modbus-relays", "address": "tcp://127.0.0.1:5021", "timeout": "0.3 s"},
+        "mux": {"driver": "modbus-relays", "address": "tcp://127.0.0.1:5021"},
     },
     "modules": {
         name: module(
@@ -73,7 +72,11 @@ def test_no_relay_moves_while_a_load_that_says_it_is_off_still_draws_current():
 @pytest.mark.parametrize("seed", range(3))
 def test_random_faults_never_move_a_relay_unsafely_or_mislabel_a_curve(seed):
     chance, outcomes = random.Random(seed), []
-    with flat_site(**SITE) as bench:
+    hasty = {
+        "load1": {"timeout": "0.02 s"},
+        "mux": SITE["instruments"]["mux"] | {"timeout": "0.3 s"},
+    }
+    with flat_site(**SITE | {"instruments": hasty}) as bench:
         load, mux = bench.rig.device_of("load1"), bench.rig.device_of("mux")
         load.faults.at_random(0.008, ("deaf", "silent", "garbled"), seed)
         mux.faults.at_random(0.03, ("deaf", "silent", "hang up"), seed)

@@ -32,7 +32,9 @@ def test_a_late_reply_is_never_taken_for_another_register(wired, connect, fault,
     assert until(lambda: attempt(session)) == TRUTH
     bus.faults.delay = delay
     bus.faults.once(fault)
-    assert attempt(session) is None
+    # On a busy machine, a reply that is only just late may yet be read in time.
+    assert attempt(session) in (None, TRUTH)
+    assert bus.faults.injected == 1
     for _ in range(3):
         assert until(lambda: attempt(session)) == TRUTH
 

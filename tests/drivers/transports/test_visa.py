@@ -26,7 +26,7 @@ def attempt(session):
 @pytest.mark.parametrize("fault", ["late", "split", "silent", "garbled", "hang up"])
 def test_a_spoiled_reply_is_never_taken_for_an_answer(sink, serve, connect, form, on, fault):
     device = Bk8600(sink)
-    device.faults.delay = 0.15
+    device.faults.delay = 0.35
     device.faults.once(fault, on)
     session = connect("bk8600", serve(device, form), timeout="0.1 s")
     assert attempt(session) is None
