@@ -76,7 +76,8 @@ def test_failed_sensors_give_nulls_and_the_sweep_is_still_taken():
         bench.rig.device_of("refcell").faults.dead = True
         blind = bench.slot()
         bench.rig.device_of("refcell").faults.dead = False
-        bench.slot()
+        # It is revived in the background, in real time.
+        until(lambda: not flags(bench.slot()))
         again = bench.slot()
     assert flags(blind) == {"sensor_fault"}
     assert set(vars(blind.result.weather).values()) == {None}, "no stale reading, and no zero"
