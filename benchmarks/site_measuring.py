@@ -61,9 +61,14 @@ def accuracy():
 
 
 def tracking():
+    for points in (30, 100):
+        track(points)
+
+
+def track(points):
     """Energy taken against energy available, by the second; sweeps and dawn count as lost."""
     scene = real_weather()
-    changes = {"modules": {"m1": {"between_sweeps": "mpp", "points": 30}}}
+    changes = {"modules": {"m1": {"between_sweeps": "mpp", "points": points}}}
     with flat_site(
         scene.weather, start=scene.start, schedule={"weather_every": "1 d"}, **changes
     ) as bench:
@@ -94,7 +99,9 @@ def tracking():
     taken = v * pvsystem.i_from_v(v, *diode).clip(0) * spans
     available = pvsystem.max_power_point(*diode, method="newton")["p_mp"] * spans
     print(
-        f"Tracking: {100 * taken.sum() / available.sum():.2f} % of the available energy;", end=" "
+        f"Tracking with {points} points:",
+        f"{100 * taken.sum() / available.sum():.2f} % of the available energy;",
+        end=" ",
     )
     print(f"{100 * taken[v > 0].sum() / available[v > 0].sum():.2f} % while the load is on")
 
