@@ -26,9 +26,10 @@ from daq.fault_log import FaultLog
 from daq.memory import open_store
 from daq.recorder import Measurement
 from daq.simulation import flat_out
-from daq.slots import NOT_RUNNING, Ledger
+from daq.slots import Ledger
 from daq.store_keeper import StoreKeeper
 from simulators.weather import sun_and_cloud
+from storage.records import NOT_RUNNING
 from tests.sites import NOON, flat_site, rows, seconds, settings
 
 DAY, PERIOD = 86_400, 900

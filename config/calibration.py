@@ -1,14 +1,14 @@
 """Calibration as dated data: each entry holds from its date until the next."""
 
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
+from datetime import time, timedelta
 from typing import Annotated, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from config.section import Section
-from config.values import Moment
+from config.values import Moment, to_unix
 
 REFERENCE_TEMPERATURE = 25.0
 
@@ -37,13 +37,13 @@ class Calibration(Section):
 
     def begins(self, zone: ZoneInfo) -> float:
         """Unix time at which the entry takes effect; a date means the site's midnight."""
-        return _timestamp(self.start, zone)
+        return to_unix(self.start, zone)
 
     def is_overdue(self, at: float, zone: ZoneInfo) -> bool:
         """A due date is good to its end."""
         if self.due is None:
             return False
-        return at >= _timestamp(self.due + timedelta(days=self.due.time() == time()), zone)
+        return at >= to_unix(self.due + timedelta(days=self.due.time() == time()), zone)
 
     @property
     def label(self) -> str:
@@ -80,10 +80,6 @@ class SensorCalibration(Calibration):
         if self.sensitivity:
             return [self.offset or 0.0, 1000 / self.sensitivity]
         return super()._terms()
-
-
-def _timestamp(moment: datetime, zone: ZoneInfo) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
 def _one_entry_a_date(entries: list[Calibration]) -> list[Calibration]:

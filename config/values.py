@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, time, tzinfo
 from difflib import get_close_matches
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -44,6 +44,12 @@ def format_duration(seconds: float) -> str:
         if seconds and seconds % _SECONDS[unit] == 0:
             return f"{seconds / _SECONDS[unit]:.0f} {unit}"
     return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
+
+
+def to_unix(when: date | datetime, zone: tzinfo) -> float:
+    """A date means its midnight; `zone` serves where `when` has none."""
+    moment = when if isinstance(when, datetime) else datetime.combine(when, time())
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
 def _check_period(seconds: float) -> float:

@@ -11,6 +11,7 @@ from http.client import HTTPException
 from typing import Literal, NamedTuple
 
 from config.alarms import Alarms, check_webhook
+from daq.notify import child_environment
 
 _SECONDS = 20.0
 
@@ -36,7 +37,7 @@ def run_command(settings: Alarms, notice: Notice) -> None:
     """No shell is involved, so names and messages stay text."""
     if not settings.command:
         return
-    environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
+    environment = child_environment()
     for name, value in notice._asdict().items():
         environment[f"IVDAQ_{name.upper()}"] = value.replace("\0", "")
     program = settings.command[0]

@@ -21,11 +21,11 @@ from daq.recorder import Recorder
 from daq.scheduler import Scheduler
 from daq.signals import on_signal
 from daq.site import STOPPED, Site
-from daq.slots import NOT_RUNNING, RELOADING, Ledger
+from daq.slots import RELOADING, Ledger
 from daq.store_keeper import StoreKeeper
 from daq.uploading import Uploader
 from drivers.validation import check_drivers
-from storage.records import Event
+from storage.records import NOT_RUNNING, Event
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from sqlite_utils import Database
 
 from config.settings import Settings
+from config.values import DAY
 from daq.clock import Clock
 from daq.clock_guard import ClockGuard
 from daq.fault_log import FaultLog
 from daq.recorder import Recorder
-from daq.slots import NOT_RUNNING, Ledger
+from daq.slots import Ledger
 from daq.store_keeper import StoreKeeper
 from storage.damage import connect_for_inspection, is_damage, kept_aside, may_pass
 from storage.errors import StoreError
@@ -22,10 +23,10 @@ from storage.latest import (
     latest_event,
     raised_alarms,
 )
+from storage.records import NOT_RUNNING
 from storage.writer import Writer
 
 _INSPECTION_WAIT_SECONDS = 2.0
-_DAY = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _recall(db: Database, settings: Settings) -> Memory:
     return Memory(
         trusted,
         # Slots stamped by a clock that ran years ahead are no place to count on from.
-        last_slots(db, site, until=trusted and trusted + _DAY),
+        last_slots(db, site, until=trusted and trusted + DAY),
         last_identities(db, site, settings.instruments),
         raised_alarms(db, site),
         latest_event(db, site, "", "started") is not None,

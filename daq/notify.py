@@ -6,6 +6,11 @@ import time
 from contextlib import suppress
 
 
+def child_environment() -> dict[str, str]:
+    """Ours, less the socket: only the daemon itself may speak to systemd."""
+    return {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
+
+
 class Notifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from config.loading import Config
+from config.upload import parse_place
 
 # A wheel carries the checkout's systemd/ folder inside this package.
 _FOLDERS = (Path(__file__).parent / "units", Path(__file__).parents[1] / "systemd")
@@ -14,8 +15,8 @@ def service_files(config: Config, user: str) -> dict[str, str]:
     """Each file's text, by name. Raises ValueError for a path that a unit cannot hold."""
     writable = [config.store_path.resolve().parent]
     upload = config.settings.upload
-    if upload and "://" not in upload.to.removeprefix("file://"):
-        writable.append(config.path.parent / Path(upload.to.removeprefix("file://")).expanduser())
+    if upload and (place := parse_place(upload.to)).scheme == "file":
+        writable.append(config.path.parent / Path(place.path).expanduser())
     fitted = {
         "/opt/ivdaq/bin/ivdaq": _quoted(Path(sys.argv[0]).absolute()),
         "/etc/ivdaq/site.toml": _quoted(config.path).replace("$", "$$"),

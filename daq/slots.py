@@ -6,7 +6,6 @@ from config.settings import Settings
 from daq.clock import slot_number
 from storage.records import Slot
 
-NOT_RUNNING = "ivdaq was not running"
 RELOADING = "the config was being reloaded"
 _STALLED = "the clock jumped, or the controller stalled"
 _WRONG_CLOCK = "the clock was wrong"

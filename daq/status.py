@@ -9,13 +9,13 @@ from sqlite_utils import Database
 
 from config.loading import Config
 from config.settings import Settings
+from config.values import DAY
 from daq.control import ControlError, ask, holder_of, store_resource
 from daq.health import Alarms, disk_alarms, store_alarms
 from storage.database import open_for_reading
 from storage.latest import Row, decoded, latest, latest_event
 from storage.upload.position import Backlog, backlog
 
-_DAY = 86_400.0
 _ANSWER_SECONDS = 3.0
 
 
@@ -52,7 +52,7 @@ def stored_status(db: Database, site: str, settings: Settings | None, now: float
 
     def newest(view: str, owner: str = "module") -> dict[str, Row]:
         """Rows from a clock that once ran years ahead are not the latest."""
-        return latest(db, view, owner, site) | latest(db, view, owner, site, now + _DAY)
+        return latest(db, view, owner, site) | latest(db, view, owner, site, now + DAY)
 
     instruments = settings.instruments if settings else {}
     return Status(

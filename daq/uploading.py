@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from config.loading import Config
+from daq.notify import child_environment
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +79,7 @@ class Uploader:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                env={name: x for name, x in os.environ.items() if name != "NOTIFY_SOCKET"},
+                env=child_environment(),
                 process_group=0,
             )
         except OSError as error:

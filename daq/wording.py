@@ -15,6 +15,10 @@ SYMBOLS = {
 }
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def said_once(labelled: Iterable[tuple[str, Iterable[str]]]) -> list[tuple[list[str], str]]:
     """Each warning once, after the labels that it applies to unless that is all of them."""
     labels, said = set(), defaultdict[str, dict[str, None]](dict)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
+from processing.curve.arrays import robust_sigma
+
 Floats = NDArray[np.float64]
 Form = Literal["gain", "offset"] | int
 """A gain alone, an offset alone, or the degree of a polynomial."""
@@ -13,7 +15,6 @@ Form = Literal["gain", "offset"] | int
 # Fewer pairs than this are each deliberate, and none is dropped.
 _SCREEN_FROM = 20
 _OUTLIER_SIGMAS = 4.0
-_SIGMA_PER_MAD = 1.4826
 
 
 class Fit(NamedTuple):
@@ -39,7 +40,7 @@ def fit_calibration(raw: Floats, reference: Floats, form: Form) -> Fit:
         residuals = reference - polynomial.polyval(raw, _rough(raw, reference, form))
         for _ in range(3):
             distance = np.abs(residuals - np.median(residuals[keep]))
-            keep = distance <= _OUTLIER_SIGMAS * _SIGMA_PER_MAD * np.median(distance) + 1e-9
+            keep = distance <= _OUTLIER_SIGMAS * robust_sigma(distance) + 1e-9
             if len(np.unique(raw[keep])) < unknowns:
                 keep[:] = True
                 break

@@ -7,8 +7,8 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from config.values import to_unix
 from storage.paging import Span
-from storage.selection import to_unix
 from storage.times import from_text, to_text
 
 DAY = 86_400

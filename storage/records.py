@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from storage.times import to_text
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
+NOT_RUNNING = "ivdaq was not running"
+"""The cause of an outage. Stores hold this text, and an index and `collect` match on it."""
 
 
 class Sample(NamedTuple):

@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta
 
 from sqlite_utils import Database
 
 from config.settings import Settings
+from config.values import to_unix
 from storage.errors import StoreError
 from storage.times import to_text
 
@@ -41,11 +42,6 @@ class Selection:
         elif self.last:
             terms.append(f"{column} < '{to_text(to_unix(self.last + timedelta(1), zone))}'")
         return " AND ".join(terms) or "1"
-
-
-def to_unix(when: date | datetime, zone: tzinfo) -> float:
-    moment = when if isinstance(when, datetime) else datetime.combine(when, time())
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
 def sites_in(db: Database) -> list[str]:

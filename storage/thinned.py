@@ -3,11 +3,11 @@
 import json
 from dataclasses import fields, replace
 
-from scipy.constants import Boltzmann, elementary_charge, zero_Celsius
 from sqlite_utils import Database
 
 from config.settings import Settings
-from processing.curve import CurveModel, Device, Flag
+from processing.curve import Conditions, CurveModel, Device, Flag
+from processing.curve.model import ideality
 from storage.records import PARAMETERS, Sweep
 from storage.results import Result, derive, device_of
 
@@ -37,8 +37,9 @@ def derive_stored(
     values = {field.name: old[field.name] for field in fields(CurveModel)}
     for name in known:
         values[f"{name}_corrected"] = getattr(new.model, f"{name}_corrected")
-    cells = (device or device_of(settings, sweep.module)).cells_in_series
-    values["ideality"] = _ideality(old["nNsVth"], cells, new.weather.temp_module)
+    conditions = Conditions(temp_module=new.weather.temp_module)
+    sheet = device or device_of(settings, sweep.module)
+    values["ideality"] = ideality(old["nNsVth"], conditions, sheet)
     measured = json.loads(old["flag_values"] or "{}")
     kept = [name for name in json.loads(old["flags"]) if name not in _OF_WEATHER]
     values["flags"] = (
@@ -53,9 +54,3 @@ def derive_stored(
     return replace(
         new, model=CurveModel(**values), algorithm=old["algorithm"], calibrations=calibrations
     )
-
-
-def _ideality(thermal: float | None, cells: int | None, temperature: float | None) -> float | None:
-    if thermal is None or not cells or temperature is None or temperature <= -zero_Celsius:
-        return None
-    return float(thermal * elementary_charge / (cells * Boltzmann * (temperature + zero_Celsius)))

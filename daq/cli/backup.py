@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
-from daq.cli.file_options import counted
+from daq.wording import counted
 
 
 def backup(

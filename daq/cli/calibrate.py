@@ -53,9 +53,9 @@ def calibrate(
     loaded = read_config(config, with_drivers=True)
     from config.editing import add_entry, entry_text
     from config.loading import ConfigError, load_config
+    from config.values import to_unix
     from daq.calibrating import CannotCalibrate, find_target, logged_pairs, work_out
     from drivers.validation import check_drivers
-    from storage.selection import to_unix
 
     zone = loaded.settings.zone
     begins = parse_moment(start, "--date") or datetime.now(zone).replace(microsecond=0)

@@ -11,8 +11,8 @@ from typing import Annotated, TextIO
 import typer
 
 from daq.cli.common import DbOption, Failure, StoreConfigOption, WrongUsage, locate_store, warn
-from daq.cli.file_options import counted
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection
+from daq.wording import counted
 
 
 class Kind(StrEnum):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import Failure, WrongUsage, warn
+from daq.wording import counted
 
 if TYPE_CHECKING:
     from storage.files import Contents, ReadOptions
@@ -126,10 +127,6 @@ class Reading:
             raise typer.Exit(1)
         if not self.read:
             raise Failure("none of the files holds curves, sweep parameters, power or weather")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def one_line(text: str) -> str:

@@ -12,11 +12,11 @@ from daq.cli.file_options import (
     FilesArgument,
     Reading,
     TimezoneOption,
-    counted,
     one_line,
     read_options,
 )
 from daq.cli.store_options import sweep_progress
+from daq.wording import counted
 
 if TYPE_CHECKING:
     from storage.imports.rows import Added

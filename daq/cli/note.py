@@ -56,9 +56,9 @@ def note(
     as_json: JsonOption = False,
 ) -> None:
     """Record a cleaning, repair, module swap or anything else, or list the notes."""
+    from config.values import to_unix
     from storage.database import open_for_reading, open_for_writing
     from storage.notes import add_note, notes_of, read_attachment
-    from storage.selection import to_unix
 
     moment = parse_moment(at, "--at")
     if text is None and (at or attach):

@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
-from daq.cli.file_options import counted
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection, sweep_progress
+from daq.wording import counted
 
 
 def reprocess(

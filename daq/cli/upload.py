@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import DEFAULT_CONFIG, ConfigOption, Failure, WrongUsage, read_config, warn
-from daq.cli.file_options import counted, one_line
+from daq.cli.file_options import one_line
+from daq.wording import counted
 
 if TYPE_CHECKING:
     from storage.upload.collecting import Refused

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
+from config.values import to_unix
 from daq.web.now import Now
-from storage.selection import to_unix
 from storage.times import from_text
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from config.quantities import QUANTITIES
 from daq.web.flag_text import excludes
-from daq.wording import SYMBOLS
+from daq.wording import SYMBOLS, counted
 from storage.times import from_text
 
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()}
@@ -69,10 +69,6 @@ def _age(time: str | float, now: float) -> str:
     return f"{lasting(seconds)} ago" if seconds >= 0 else f"in {lasting(-seconds)}"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 _TEMPLATES = Environment(
     loader=PackageLoader("daq.web"),
     autoescape=True,
@@ -82,4 +78,4 @@ _TEMPLATES = Environment(
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.globals |= {"link": link, "SYMBOLS": SYMBOLS, "UNITS": _UNITS, "excludes": excludes}
 _TEMPLATES.filters |= {"n": number, "when": when, "age": _age, "lasting": lasting}
-_TEMPLATES.filters |= {"plain": plain, "counted": _counted}
+_TEMPLATES.filters |= {"plain": plain, "counted": counted}

@@ -45,9 +45,7 @@ def model_curve(
     with np.errstate(all="ignore"):
         values, flags = _model_points(*clean_points(v, i), thresholds, drift, method)
 
-    temperature, cells = module_temperature(conditions), device.cells_in_series
-    if "nNsVth" in values and temperature is not None and cells and cells > 0:
-        values["ideality"] = values["nNsVth"] / (cells * _VOLTS_PER_KELVIN * (temperature + 273.15))
+    values["ideality"] = ideality(values.get("nNsVth"), conditions, device)
     values |= corrected_values(values, conditions, device, reference_temperature)
     flags += weather_flags(values.get("i_sc"), conditions, device, thresholds)
     # Two rules can raise one flag; the first speaks for both.
@@ -55,6 +53,14 @@ def model_curve(
     for flag in flags:
         unique.setdefault(flag.name, flag)
     return CurveModel(**values, flags=tuple(unique.values()))
+
+
+def ideality(nNsVth: float | None, conditions: Conditions, device: Device) -> float | None:
+    """The diode factor n from nNsVth [V]; None without the cell count and the temperature."""
+    temperature, cells = module_temperature(conditions), device.cells_in_series
+    if nNsVth is None or temperature is None or not cells or cells < 0:
+        return None
+    return nNsVth / (cells * _VOLTS_PER_KELVIN * (temperature + 273.15))
 
 
 def _model_points(

@@ -10,7 +10,8 @@ from storage.files.zones import fixed_offset
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
 WEATHER = ("poa_global", "temp_module", "temp_air", "wind_speed", "ghi", "dni", "dhi")
-UNPLACED = ("irradiance", "temperature")
+UNPLACED_AS = {"poa_global": "irradiance", "temp_module": "temperature"}
+UNPLACED = tuple(UNPLACED_AS.values())
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 TEXT = ("time", "date", "curve", "module", "points", "flags", "sensor", "quantity", "side", "site")
 DIMENSIONS = {

@@ -10,14 +10,13 @@ from storage.files.contents import FileError, FileSweep, Floats, quoted
 from storage.files.header import Column
 from storage.files.numbers import as_label, known
 from storage.files.packed import unpack_list, unpack_pairs
-from storage.files.roles import PARAMETERS
+from storage.files.roles import PARAMETERS, UNPLACED_AS
 from storage.files.table import Table
 
 _BESIDE_SWEEPS = ("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed")
 # Only as an export writes them, in a JSON array: other programs' flags mean other things.
 _FLAG = re.compile(r'(?<=[\[,]) ?"([a-z_]+)"')
 # Beside a sweep, a lone irradiance or temperature is the module's.
-_UNPLACED = {"poa_global": "irradiance", "temp_module": "temperature"}
 _UNQUALIFIED = re.compile(
     r".*(irr|pyr|rad|strahl|W\W?m)|[ge]\b|(t|temp|temperatur\w?)[\W_]*((deg)?\W?[cfk]\W*)?$", re.I
 )
@@ -27,8 +26,8 @@ def weather_columns(table: Table) -> dict[str, Floats]:
     weather = {}
     for quantity in _BESIDE_SWEEPS:
         columns = table.find(quantity)
-        if not columns and quantity in _UNPLACED:
-            columns = table.find(_UNPLACED[quantity])
+        if not columns and quantity in UNPLACED_AS:
+            columns = table.find(UNPLACED_AS[quantity])
             if len(columns) > 1 or (columns and not _UNQUALIFIED.match(columns[0].name)):
                 table.contents.warn(
                     f"no column is clearly {quantity}, so none is used; choose one, "

@@ -7,11 +7,10 @@ import numpy as np
 from config.quantities import QUANTITIES
 from config.values import DAY
 from storage.files import Series
+from storage.files.roles import UNPLACED_AS
 from storage.imports.rows import RowImport
 from storage.imports.sources import update_source
 from storage.imports.weather_join import LONGEST_GAP
-
-_UNPLACED = {"poa_global": "irradiance", "temp_module": "temperature"}
 
 
 def import_weather(rows: RowImport, logs: Sequence[Series]) -> bool:
@@ -32,7 +31,7 @@ def import_weather(rows: RowImport, logs: Sequence[Series]) -> bool:
 
     for quantity in LONGEST_GAP:
         rivals = [series for series in logs if series.quantity == quantity]
-        unplaced = [series for series in logs if series.quantity == _UNPLACED.get(quantity)]
+        unplaced = [series for series in logs if series.quantity == UNPLACED_AS.get(quantity)]
         if len(rivals) > 1 and quantity not in chosen:
             rows.added.warnings.append(
                 f"of {len(rivals)} columns of {quantity}, all are stored and {serves[quantity]!r} "

@@ -7,10 +7,11 @@ from collections import Counter
 from sqlite_utils import Database
 
 from storage.database import transaction
+from storage.records import NOT_RUNNING
 from storage.upload.batch import MAX_ROWS, TABLES, Batch, Row
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
-from storage.upload.outages import OUTAGE, add_outage, cut_from_outages
+from storage.upload.outages import add_outage, cut_from_outages
 from storage.upload.records import IDENTITY, REVISED, references, revision_sql, same_record
 
 _MISFITS = (
@@ -163,7 +164,7 @@ class _Merger:
     def _logged(self, table: str, row: Row) -> None:
         copies = row.pop("copies")
         if table == "slot":
-            if row["cause"] == OUTAGE:
+            if row["cause"] == NOT_RUNNING:
                 add_outage(self._db.conn, row)
                 return
             cut_from_outages(self._db.conn, row)

@@ -8,14 +8,13 @@ import math
 import sqlite3
 from collections.abc import Iterable
 
+from storage.records import NOT_RUNNING
 from storage.times import from_text, to_text
 from storage.upload.batch import Row
 
-OUTAGE = "ivdaq was not running"
-
 _INSERT = (
     "INSERT INTO slot (module, time, period, count, outcome, cause) "
-    f"VALUES (?, ?, ?, ?, 'missed', '{OUTAGE}')"
+    f"VALUES (?, ?, ?, ?, 'missed', '{NOT_RUNNING}')"
 )
 _RUNS = "SELECT id, time, period, count FROM slot"
 
@@ -40,8 +39,8 @@ def cut_from_outages(db: sqlite3.Connection, slot: Row) -> None:
     """Make room for a row of any other kind."""
     taken = _span(slot["time"], slot["period"], slot["count"])
     latest = (
-        f"{_RUNS} INDEXED BY slot_outages WHERE cause = '{OUTAGE}' AND module = ? AND time < ? "
-        "ORDER BY time DESC LIMIT 1"
+        f"{_RUNS} INDEXED BY slot_outages WHERE cause = '{NOT_RUNNING}' "
+        "AND module = ? AND time < ? ORDER BY time DESC LIMIT 1"
     )
     before = to_text(taken[1])
     while found := db.execute(latest, [slot["module"], before]).fetchall():

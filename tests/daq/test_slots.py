@@ -3,7 +3,8 @@ from datetime import UTC, datetime
 import pytest
 
 from daq.scheduler import AlignedTrigger
-from daq.slots import NOT_RUNNING, Ledger
+from daq.slots import Ledger
+from storage.records import NOT_RUNNING
 from tests.sites import NOON, module, settings
 
 

@@ -7,11 +7,10 @@ from itertools import count, permutations
 
 import pytest
 
-from daq.slots import NOT_RUNNING
 from storage.backup import back_up
 from storage.database import open_for_reading
 from storage.notes import Attachment
-from storage.records import Event, Reading, Slot
+from storage.records import NOT_RUNNING, Event, Reading, Slot
 from storage.selection import newest_config
 from storage.upload import packing
 from storage.upload.batch import TABLES
