@@ -1,7 +1,7 @@
 """Calibrate, model and flag: the one path for live sweeps, imports and reprocessing."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -97,6 +97,16 @@ def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None
         {name: entry.label for name, entry in entries.items()},
         quality.reference_temperature,
     )
+
+
+def derive_many(
+    sweeps: Sequence[Sweep],
+    settings: Settings | None = None,
+    devices: Sequence[Device | None] | None = None,
+) -> list[Result]:
+    """`derive` for many sweeps of one site, with the same results."""
+    sheets = devices or [None] * len(sweeps)
+    return [derive(sweep, settings, sheet) for sweep, sheet in zip(sweeps, sheets, strict=True)]
 
 
 def thresholds_of(quality: Quality) -> Thresholds:

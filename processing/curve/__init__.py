@@ -2,7 +2,7 @@
 
 from processing.curve.diode import diode_current
 from processing.curve.flags import FLAGS, is_usable
-from processing.curve.model import ALGORITHM, model_curve
+from processing.curve.model import ALGORITHM, model_curve, model_curves
 from processing.curve.parameters import model_parameters
 from processing.curve.points import clean_points
 from processing.curve.thresholds import Thresholds
@@ -29,6 +29,7 @@ __all__ = [
     "iec60891_procedure_4",
     "is_usable",
     "model_curve",
+    "model_curves",
     "model_parameters",
     "reference_current",
 ]

@@ -1,5 +1,6 @@
 """From the points of a sweep to its `CurveModel`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -53,6 +54,34 @@ def model_curve(
     for flag in flags:
         unique.setdefault(flag.name, flag)
     return CurveModel(**values, flags=tuple(unique.values()))
+
+
+def model_curves(
+    curves: Sequence[tuple[ArrayLike, ArrayLike]],
+    conditions: Sequence[Conditions] | None = None,
+    devices: Sequence[Device] | None = None,
+    thresholds: Thresholds = Thresholds(),  # noqa: B008
+    *,
+    method: Literal["default", "plain"] = "default",
+    reference_temperature: float = 25.0,
+) -> list[CurveModel]:
+    """`model_curve` for many (v, i) pairs, with one of `conditions` and `devices` for each."""
+    return [
+        model_curve(
+            *curve,
+            weather,
+            device,
+            thresholds,
+            method=method,
+            reference_temperature=reference_temperature,
+        )
+        for curve, weather, device in zip(
+            curves,
+            conditions or [Conditions()] * len(curves),
+            devices or [Device()] * len(curves),
+            strict=True,
+        )
+    ]
 
 
 def ideality(nNsVth: float | None, conditions: Conditions, device: Device) -> float | None:
