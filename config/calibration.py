@@ -1,8 +1,9 @@
 """Calibration as dated data: each entry holds from its date until the next."""
 
+import math
 from collections.abc import Sequence
 from datetime import time, timedelta
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field, PositiveFloat, model_validator
@@ -11,6 +12,16 @@ from config.section import Section
 from config.values import Moment, to_unix
 
 REFERENCE_TEMPERATURE = 25.0
+
+Raw = TypeVar("Raw")
+
+
+def polynomial_at(terms: Sequence[float], raw: Raw) -> Raw:
+    """Of a number, or of each in an array. There are at least two terms."""
+    value: Any = terms[-1]
+    for term in terms[-2::-1]:
+        value = value * raw + term
+    return value  # type: ignore[no-any-return]
 
 
 class Calibration(Section):
@@ -29,7 +40,7 @@ class Calibration(Section):
     def _is_one_sound_form(self) -> Self:
         if self.polynomial and not (self.gain is None and self.offset is None):
             raise ValueError("give `polynomial`, or `gain` and `offset`, not both")
-        if not any(self._terms()[1:]):
+        if not any(self.terms()[1:]):
             raise ValueError("a gain of 0 would erase the reading")
         if self.due and self.due.date() < self.start.date():
             raise ValueError("`due` is before `from`")
@@ -39,11 +50,14 @@ class Calibration(Section):
         """Unix time at which the entry takes effect; a date means the site's midnight."""
         return to_unix(self.start, zone)
 
-    def is_overdue(self, at: float, zone: ZoneInfo) -> bool:
-        """A due date is good to its end."""
+    def expires(self, zone: ZoneInfo) -> float:
+        """Unix time from which the entry is overdue. A due date is good to its end."""
         if self.due is None:
-            return False
-        return at >= to_unix(self.due + timedelta(days=self.due.time() == time()), zone)
+            return math.inf
+        return to_unix(self.due + timedelta(days=self.due.time() == time()), zone)
+
+    def is_overdue(self, at: float, zone: ZoneInfo) -> bool:
+        return at >= self.expires(zone)
 
     @property
     def label(self) -> str:
@@ -51,12 +65,10 @@ class Calibration(Section):
         return self.start.isoformat().removesuffix("T00:00:00")
 
     def apply(self, raw: float) -> float:
-        value = 0.0
-        for term in reversed(self._terms()):
-            value = value * raw + term
-        return value
+        return polynomial_at(self.terms(), raw)
 
-    def _terms(self) -> list[float]:
+    def terms(self) -> list[float]:
+        """The polynomial's coefficients, from the constant term upwards."""
         return self.polynomial or [self.offset or 0.0, 1.0 if self.gain is None else self.gain]
 
 
@@ -76,10 +88,10 @@ class SensorCalibration(Calibration):
         """How much more the sensor gives at this temperature, in °C, than at 25 °C."""
         return 1 + (self.temperature_coefficient or 0) / 100 * (temperature - REFERENCE_TEMPERATURE)
 
-    def _terms(self) -> list[float]:
+    def terms(self) -> list[float]:
         if self.sensitivity:
             return [self.offset or 0.0, 1000 / self.sensitivity]
-        return super()._terms()
+        return super().terms()
 
 
 def _one_entry_a_date(entries: list[Calibration]) -> list[Calibration]:

@@ -1,14 +1,17 @@
 """Apply a site's dated calibrations to raw readings, points and operating points."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from config.calibration import REFERENCE_TEMPERATURE, Calibration, SensorCalibration, in_force
+from config.calibration import REFERENCE_TEMPERATURE, SensorCalibration, polynomial_at
 from config.quantities import QUANTITIES
 from config.settings import Settings
-from storage.records import Power, Sweep
+from storage.records import Power, Sample, Sweep
 
 Values = list[float | None]
 Floats = NDArray[np.float64]
@@ -17,12 +20,138 @@ Floats = NDArray[np.float64]
 _OVERLOAD = 1e30
 
 
-def sensor_entry(
-    settings: Settings | None, sensor: str, time: float | None
-) -> SensorCalibration | None:
-    if settings is None or time is None or sensor not in settings.sensors:
-        return None
-    return in_force(settings.sensors[sensor].calibration, time, settings.zone)
+class Entry(NamedTuple):
+    """A calibration entry, with all that does not depend on the reading worked out."""
+
+    label: str
+    expires: float
+    terms: list[float]
+    of_cell: SensorCalibration | None
+    """The entry as configured, if it needs the sensor's own temperature."""
+
+
+class Calibrator:
+    """Keeps what it has looked up, so one serves many records faster than one for each."""
+
+    def __init__(self, settings: Settings | None) -> None:
+        self._settings = settings
+        self._histories: dict[str, tuple[list[float], list[Entry | None]]] = {}
+        self._ranges: dict[tuple[str, str | None], Sequence[float]] = {}
+
+    def entry(self, name: str, time: float | None) -> Entry | None:
+        """The entry in force; `name` is as in `Settings.calibrations`."""
+        if time is None:
+            return None
+        if name not in self._histories:
+            self._histories[name] = self._history(name)
+        starts, entries = self._histories[name]
+        return entries[bisect_right(starts, time)]
+
+    def entries(self, sweep: Sweep) -> dict[str, Entry]:
+        """Those in force for a sweep's sensors and load."""
+        names = [name for sensors in sweep.readings.values() for name in sensors]
+        names += _of_load(sweep.load)
+        return {name: entry for name in names if (entry := self.entry(name, sweep.time))}
+
+    def value(
+        self,
+        sensor: str,
+        quantity: str | None,
+        time: float | None,
+        raw: float,
+        temperature: float | None = REFERENCE_TEMPERATURE,
+    ) -> float | None:
+        """A raw reading's calibrated value, given the sensor's own temperature in °C.
+
+        None when it is outside the sensor's range, or needs a temperature that is None.
+        """
+        return self._values(sensor, quantity, time, [Sample(0, raw)], temperature)[0]
+
+    def readings(self, sweep: Sweep) -> dict[str, dict[str, Values]]:
+        """A sweep's samples by quantity and sensor; None for one that is not to be believed."""
+        of_cell = [
+            value
+            for name, samples in sweep.readings.get("temp_poa", {}).items()
+            for value in self._values(name, "temp_poa", sweep.time, samples, REFERENCE_TEMPERATURE)
+            if value is not None
+        ]
+        temperature = sum(of_cell) / len(of_cell) if of_cell else None
+        return {
+            quantity: {
+                name: self._values(name, quantity, sweep.time, samples, temperature)
+                for name, samples in sensors.items()
+            }
+            for quantity, sensors in sweep.readings.items()
+        }
+
+    def points(self, sweep: Sweep) -> tuple[Floats, Floats] | None:
+        if sweep.points is None:
+            return None
+        of_voltage, of_current = self._load_entries(sweep.load, sweep.time)
+        return _points(sweep.points.v, of_voltage), _points(sweep.points.i, of_current)
+
+    def operating_point(
+        self, load: str | None, time: float, duration: float | None, raw: Sequence[float]
+    ) -> tuple[float, float, float, float]:
+        """Voltage, current, power and energy, from the raw means of the first three."""
+        raw_v, raw_i, raw_watts = raw
+        of_voltage, of_current = self._load_entries(load, time)
+        v = polynomial_at(of_voltage.terms, raw_v) if of_voltage else raw_v
+        i = polynomial_at(of_current.terms, raw_i) if of_current else raw_i
+        # The mean of a product is the product of the means, plus a small covariance.
+        watts = v * i + raw_watts - raw_v * raw_i
+        return v, i, watts, watts * (duration or 0) / 3600
+
+    def _load_entries(self, load: str | None, time: float | None) -> list[Entry | None]:
+        return [self.entry(name, time) for name in _of_load(load)] or [None, None]
+
+    def _values(
+        self,
+        sensor: str,
+        quantity: str | None,
+        time: float | None,
+        samples: Sequence[Sample],
+        temperature: float | None,
+    ) -> Values:
+        entry, factor = self.entry(sensor, time), 1.0
+        if entry and entry.of_cell:
+            if temperature is None:
+                return [None] * len(samples)
+            factor = entry.of_cell.temperature_factor(temperature)
+        if (sensor, quantity) not in self._ranges:
+            self._ranges[sensor, quantity] = self._range(sensor, quantity)
+        low, high = self._ranges[sensor, quantity]
+        values: Values = []
+        for _, raw, fault in samples:
+            if fault or raw is None:
+                values.append(None)
+            else:
+                value = polynomial_at(entry.terms, raw) / factor if entry else raw
+                values.append(value if low <= value <= high else None)
+        return values
+
+    def _history(self, name: str) -> tuple[list[float], list[Entry | None]]:
+        """When each entry begins, and the entries after a None for the time before the first."""
+        if self._settings is None:
+            return [], [None]
+        zone, history = self._settings.zone, self._settings.calibrations.get(name, ())
+        # Reversed, so that of two that begin at one moment the first holds, as in `in_force`.
+        dated = sorted({each.begins(zone): each for each in reversed(history)}.items())
+        entries: list[Entry | None] = [None]
+        for _, each in dated:
+            of_cell = None
+            if isinstance(each, SensorCalibration) and each.temperature_coefficient:
+                of_cell = each
+            entries.append(Entry(each.label, each.expires(zone), each.terms(), of_cell))
+        return [start for start, _ in dated], entries
+
+    def _range(self, sensor: str, quantity: str | None) -> Sequence[float]:
+        configured = self._settings.sensors.get(sensor) if self._settings else None
+        if configured and configured.range:
+            return configured.range
+        if quantity in QUANTITIES:
+            return QUANTITIES[quantity].low, QUANTITIES[quantity].high
+        return -_OVERLOAD, _OVERLOAD
 
 
 def calibrate(
@@ -33,90 +162,32 @@ def calibrate(
     raw: float,
     temperature: float | None = REFERENCE_TEMPERATURE,
 ) -> float | None:
-    """A raw reading's calibrated value, given the sensor's own temperature in °C.
-
-    None when it is outside the sensor's range, or needs a temperature that is None.
-    """
-    entry = sensor_entry(settings, sensor, time)
-    value = entry.apply(raw) if entry else raw
-    if entry and entry.temperature_coefficient:
-        if temperature is None:
-            return None
-        value /= entry.temperature_factor(temperature)
-    configured = settings.sensors.get(sensor) if settings else None
-    if configured and configured.range:
-        low, high = configured.range
-    elif quantity in QUANTITIES:
-        low, high = QUANTITIES[quantity].low, QUANTITIES[quantity].high
-    else:
-        low, high = -_OVERLOAD, _OVERLOAD
-    return value if low <= value <= high else None
+    """`Calibrator.value`, for a single reading."""
+    return Calibrator(settings).value(sensor, quantity, time, raw, temperature)
 
 
 def calibrate_readings(sweep: Sweep, settings: Settings | None) -> dict[str, dict[str, Values]]:
-    """A sweep's samples by quantity and sensor; None for one that is not to be believed."""
-
-    def values(quantity: str, sensor: str, temperature: float | None) -> Values:
-        return [
-            None
-            if fault or raw is None
-            else calibrate(settings, sensor, quantity, sweep.time, raw, temperature)
-            for _, raw, fault in sweep.readings[quantity][sensor]
-        ]
-
-    of_cell = [
-        value
-        for sensor in sweep.readings.get("temp_poa", {})
-        for value in values("temp_poa", sensor, REFERENCE_TEMPERATURE)
-        if value is not None
-    ]
-    temperature = float(np.mean(of_cell)) if of_cell else None
-    return {
-        quantity: {name: values(quantity, name, temperature) for name in sensors}
-        for quantity, sensors in sweep.readings.items()
-    }
-
-
-def load_entries(
-    settings: Settings | None, load: str | None, time: float | None
-) -> tuple[Calibration | None, Calibration | None]:
-    """A load's voltage and current calibrations."""
-    if settings is None or time is None or load not in settings.instruments:
-        return None, None
-    instrument, zone = settings.instruments[load], settings.zone
-    return (
-        in_force(instrument.voltage_calibration, time, zone),
-        in_force(instrument.current_calibration, time, zone),
-    )
-
-
-def calibrate_points(raw: NDArray[np.float32], entry: Calibration | None) -> Floats:
-    values = raw.astype(float)
-    if entry:
-        real = np.abs(values) < _OVERLOAD
-        values[real] = [entry.apply(value) for value in values[real]]
-    return values
+    return Calibrator(settings).readings(sweep)
 
 
 def calibrate_power(power: Power, settings: Settings) -> Power:
     """An operating point from its raw means."""
     if power.raw_voltage is None or power.raw_current is None or power.raw_power is None:
         return power
-    of_voltage, of_current = load_entries(settings, power.load, power.time)
-    v = of_voltage.apply(power.raw_voltage) if of_voltage else power.raw_voltage
-    i = of_current.apply(power.raw_current) if of_current else power.raw_current
-    # The mean of a product is the product of the means, plus a small covariance.
-    watts = v * i + power.raw_power - power.raw_voltage * power.raw_current
-    energy = watts * (power.duration or 0) / 3600
+    raw = power.raw_voltage, power.raw_current, power.raw_power
+    v, i, watts, energy = Calibrator(settings).operating_point(
+        power.load, power.time, power.duration, raw
+    )
     return replace(power, voltage=v, current=i, power=watts, energy=energy)
 
 
-def entries_used(sweep: Sweep, settings: Settings | None) -> dict[str, Calibration]:
-    """The entries in force at a sweep, named as in `Settings.calibrations`."""
-    if settings is None or sweep.time is None:
-        return {}
-    names = [name for sensors in sweep.readings.values() for name in sensors]
-    names += [f"{sweep.load}.voltage", f"{sweep.load}.current"] if sweep.load else []
-    histories, zone = settings.calibrations, settings.zone
-    found = {name: in_force(histories.get(name, ()), sweep.time, zone) for name in names}
-    return {name: entry for name, entry in found.items() if entry}
+def _of_load(load: str | None) -> tuple[str, ...]:
+    return (f"{load}.voltage", f"{load}.current") if load else ()
+
+
+def _points(raw: NDArray[np.float32], entry: Entry | None) -> Floats:
+    values = raw.astype(float)
+    if entry:
+        real = np.abs(values) < _OVERLOAD
+        values[real] = polynomial_at(entry.terms, values[real])
+    return values

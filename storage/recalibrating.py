@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from config.settings import Settings
-from storage.calibrating import calibrate, calibrate_power, sensor_entry
+from storage.calibrating import Calibrator, calibrate, calibrate_power
 from storage.records import Power, Reading
 from storage.selection import Selection
 from storage.times import from_text, to_text
@@ -59,8 +59,8 @@ def _recalibrate_sensor(
 
 def _temperature(writer: Writer, settings: Settings, name: str, time: float) -> float | None:
     """A reference cell's own temperature, if its calibration needs it and it was logged."""
-    entry, thermometer = sensor_entry(settings, name, time), settings.sensors[name].temperature
-    if not (entry and entry.temperature_coefficient and thermometer):
+    entry, thermometer = Calibrator(settings).entry(name, time), settings.sensors[name].temperature
+    if not (entry and entry.of_cell and thermometer):
         return None
     nearest = writer.db.execute(
         "SELECT raw, fault FROM reading JOIN sensor ON sensor.id = reading.sensor "

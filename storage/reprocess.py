@@ -11,6 +11,7 @@ from storage.imports.reference import SAMPLE, usual_current
 from storage.imports.sources import load_sources, serving
 from storage.imports.weather_join import WeatherJoin
 from storage.recalibrating import recalibrate
+from storage.result_rows import result_row
 from storage.results import Result, device_of
 from storage.selection import Selection, newest_config, sites_in
 from storage.stored import Stored, load_sweeps
@@ -75,12 +76,9 @@ class SiteResults:
             return derive_stored(self.db, stored.row, sweep, self.settings, device)
 
         for batch in self._batches(module, where):
-            results = [(stored.row, result(stored)) for stored in batch]
+            results = [(stored.row, result_row(result(stored))) for stored in batch]
             with self.writer.transaction():
-                for row, each in results:
-                    # Another import may have replaced it meanwhile.
-                    if self.db.conn.execute("SELECT 1 FROM sweep WHERE id = ?", [row]).fetchall():
-                        self.writer.set_result(row, each, self.config)
+                self.writer.set_results(results, self.config)
             yield len(batch)
 
     def _batches(self, module: int, where: str) -> Iterator[list[Stored]]:

@@ -2,11 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from statistics import fmean
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from config.quality import Quality
 from config.settings import Settings
@@ -17,35 +15,30 @@ from processing.curve import (
     Device,
     Flag,
     Thresholds,
-    model_curve,
+    model_curves,
     model_parameters,
 )
 from processing.curve.drift import correct_drift
-from storage.calibrating import (
-    Values,
-    calibrate_points,
-    calibrate_readings,
-    entries_used,
-    load_entries,
-)
+from storage.calibrating import Calibrator, Floats, Values
 from storage.records import Sweep
+from storage.sweep_weather import Weather, preferred, summarise
+
+__all__ = [
+    "Result",
+    "Weather",
+    "derive",
+    "derive_many",
+    "device_of",
+    "modelled_points",
+    "thresholds_of",
+]
 
 log = logging.getLogger(__name__)
 
-Curve = tuple[NDArray[np.float64], NDArray[np.float64]]
+Curve = tuple[Floats, Floats]
 
-
-@dataclass(frozen=True)
-class Weather:
-    """A sweep's calibrated weather; None where no healthy sensor gave it."""
-
-    poa_before: float | None = None
-    poa_after: float | None = None
-    poa_global: float | None = None
-    temp_module: float | None = None
-    temp_sensor: str | None = None
-    temp_air: float | None = None
-    wind_speed: float | None = None
+_FAILED = CurveModel(flags=(Flag("model_failed"),))
+_NO_WEATHER, _NO_CONDITIONS = Weather(), Conditions()
 
 
 @dataclass(frozen=True)
@@ -59,44 +52,27 @@ class Result:
     temp_reference: float
 
 
+@dataclass(slots=True)
+class _Draft:
+    """A sweep on its way to a result."""
+
+    sweep: Sweep
+    device: Device
+    flags: list[Flag] = field(default_factory=list)
+    calibrations: dict[str, str] = field(default_factory=dict)
+    weather: Weather = _NO_WEATHER
+    conditions: Conditions = _NO_CONDITIONS
+    curve: Curve | None = None
+    model: CurveModel = _FAILED
+
+
 def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None = None) -> Result:
     """Work out a sweep's result. Never raises: a sweep must outlive a fault in modelling.
 
     `device` stands in for the data sheet in `settings`. Without settings, readings are taken
     as already calibrated and the thresholds are the defaults.
     """
-    quality = settings.quality if settings else Quality()
-    weather = Weather()
-    flags = [Flag(name) for name in sweep.flags]
-    entries = entries_used(sweep, settings)
-    if settings and any(e.is_overdue(sweep.time or 0, settings.zone) for e in entries.values()):
-        flags.append(Flag("calibration_expired"))
-    try:
-        thresholds = thresholds_of(quality)
-        values = calibrate_readings(sweep, settings)
-        weather = _summarise(values)
-        flags += _sensor_flags(values, weather, thresholds)
-        poa = _first(values, "poa_global")
-        conditions = Conditions(
-            poa_global=weather.poa_global,
-            poa_samples=tuple(value for value in poa if value is not None),
-            temp_module=weather.temp_module,
-            temp_air=weather.temp_air,
-        )
-        device = device or device_of(settings, sweep.module)
-        curve = _curve(sweep, settings, poa, weather)
-        model = _model(sweep, curve, conditions, device, thresholds, quality)
-    except Exception:
-        log.exception("%s: modelling failed; the raw sweep is kept", sweep.module)
-        model = CurveModel(flags=(Flag("model_failed"),))
-    every_flag = {flag.name: flag for flag in (*flags, *model.flags)}
-    return Result(
-        weather,
-        replace(model, flags=tuple(every_flag.values())),
-        f"{ALGORITHM}/{quality.method}",
-        {name: entry.label for name, entry in entries.items()},
-        quality.reference_temperature,
-    )
+    return derive_many([sweep], settings, [device])[0]
 
 
 def derive_many(
@@ -104,9 +80,26 @@ def derive_many(
     settings: Settings | None = None,
     devices: Sequence[Device | None] | None = None,
 ) -> list[Result]:
-    """`derive` for many sweeps of one site, with the same results."""
-    sheets = devices or [None] * len(sweeps)
-    return [derive(sweep, settings, sheet) for sweep, sheet in zip(sweeps, sheets, strict=True)]
+    """`derive` for many sweeps of one site: the same results, much faster."""
+    quality = settings.quality if settings else Quality()
+    thresholds, calibrator = thresholds_of(quality), Calibrator(settings)
+    reference = quality.reference_temperature
+    sheets = {name: device_of(settings, name) for name in {sweep.module for sweep in sweeps}}
+    drafts = [
+        _Draft(sweep, device or sheets[sweep.module])
+        for sweep, device in zip(sweeps, devices or [None] * len(sweeps), strict=True)
+    ]
+    for draft in drafts:
+        try:
+            _calibrate(draft, calibrator, settings, thresholds)
+            if draft.curve is None:
+                known = draft.sweep.reported, draft.conditions, draft.device, thresholds
+                draft.model = model_parameters(*known, reference_temperature=reference)
+        except Exception:
+            _log_failure(draft)
+    _model([draft for draft in drafts if draft.curve], thresholds, quality)
+    algorithm = f"{ALGORITHM}/{quality.method}"
+    return [Result(x.weather, _flagged(x), algorithm, x.calibrations, reference) for x in drafts]
 
 
 def thresholds_of(quality: Quality) -> Thresholds:
@@ -123,96 +116,83 @@ def device_of(settings: Settings | None, module: str) -> Device:
 
 def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
     """The points that `derive` fits with these settings."""
-    values = calibrate_readings(sweep, settings)
-    return _curve(sweep, settings, _first(values, "poa_global"), _summarise(values))
+    draft = _Draft(sweep, Device())
+    _calibrate(draft, Calibrator(settings), settings, Thresholds())
+    return draft.curve
 
 
-def _curve(sweep: Sweep, settings: Settings | None, poa: Values, weather: Weather) -> Curve | None:
-    """The calibrated points, corrected to the mean irradiance if the module asks for that."""
-    if sweep.points is None:
-        return None
-    of_voltage, of_current = load_entries(settings, sweep.load, sweep.time)
-    v = calibrate_points(sweep.points.v, of_voltage)
-    i = calibrate_points(sweep.points.i, of_current)
+def _calibrate(
+    draft: _Draft, calibrator: Calibrator, settings: Settings | None, thresholds: Thresholds
+) -> None:
+    """Fills in all but the model. The curve comes last, so a draft that fails has none."""
+    sweep = draft.sweep
+    draft.flags += map(Flag, sweep.flags)
+    entries = calibrator.entries(sweep)
+    draft.calibrations = {name: entry.label for name, entry in entries.items()}
+    if entries and (sweep.time or 0) >= min(entry.expires for entry in entries.values()):
+        draft.flags.append(Flag("calibration_expired"))
+    values = calibrator.readings(sweep)
+    weather, of_sensors = summarise(values, thresholds.max_temperature_spread)
+    draft.weather = weather
+    draft.flags += of_sensors
+    poa = preferred(values, "poa_global")
+    draft.conditions = Conditions(
+        poa_global=weather.poa_global,
+        poa_samples=tuple([value for value in poa if value is not None]),
+        temp_module=weather.temp_module,
+        temp_air=weather.temp_air,
+    )
+    curve = calibrator.points(sweep)
     module = settings.modules.get(sweep.module) if settings else None
-    offsets = sweep.points.offsets
-    if (
-        not (module and module.correct_drift and weather.poa_global)
-        or offsets is None
-        or None in poa
-    ):
-        return v, i
-    samples = next(iter(sweep.readings["poa_global"].values()))
-    irradiance = np.interp(offsets, [sample.offset for sample in samples], np.array(poa, float))
-    return correct_drift(v, i, irradiance, weather.poa_global)
+    if curve and module and module.correct_drift and weather.poa_global:
+        irradiance = _light_at_points(sweep, poa)
+        if irradiance is not None:
+            curve = correct_drift(*curve, irradiance, weather.poa_global)
+    draft.curve = curve
 
 
-def _model(
-    sweep: Sweep,
-    curve: Curve | None,
-    conditions: Conditions,
-    device: Device,
-    thresholds: Thresholds,
-    quality: Quality,
-) -> CurveModel:
-    reference = quality.reference_temperature
-    if curve is None:
-        return model_parameters(
-            sweep.reported, conditions, device, thresholds, reference_temperature=reference
-        )
-    return model_curve(
-        *curve,
-        conditions,
-        device,
-        thresholds,
-        method=quality.method,
-        reference_temperature=reference,
-    )
-
-
-def _first(values: Mapping[str, Mapping[str, Values]], quantity: str) -> Values:
-    return next(iter(values.get(quantity, {}).values()), [])
-
-
-def _mean(values: Values) -> float | None:
-    """The mean, provided that the readings before and after the sweep are both good."""
-    if not values or values[0] is None or values[-1] is None:
+def _light_at_points(sweep: Sweep, poa: Values) -> Floats | None:
+    """None unless the points have times and every reading is good."""
+    offsets = sweep.points.offsets if sweep.points else None
+    if offsets is None or None in poa:
         return None
-    return fmean(value for value in values if value is not None)
+    samples = next(iter(sweep.readings["poa_global"].values()))
+    times = [sample.offset for sample in samples]
+    return np.asarray(np.interp(offsets, times, np.array(poa, float)))
 
 
-def _temperatures(values: Mapping[str, Mapping[str, Values]]) -> dict[str, float]:
-    """The healthy module temperature sensors, in order of preference."""
-    means = {name: _mean(samples) for name, samples in values.get("temp_module", {}).items()}
-    return {name: mean for name, mean in means.items() if mean is not None}
+def _model(drafts: Sequence[_Draft], thresholds: Thresholds, quality: Quality) -> None:
+    """A batch that fails is halved until the fault is alone."""
+    if not drafts:
+        return
+    try:
+        models = model_curves(
+            [draft.curve for draft in drafts if draft.curve],
+            [draft.conditions for draft in drafts],
+            [draft.device for draft in drafts],
+            thresholds,
+            method=quality.method,
+            reference_temperature=quality.reference_temperature,
+        )
+    except Exception:
+        if len(drafts) == 1:
+            _log_failure(drafts[0])
+            return
+    else:
+        for draft, model in zip(drafts, models, strict=True):
+            draft.model = model
+        return
+    half = len(drafts) // 2
+    _model(drafts[:half], thresholds, quality)
+    _model(drafts[half:], thresholds, quality)
 
 
-def _summarise(values: Mapping[str, Mapping[str, Values]]) -> Weather:
-    poa = _first(values, "poa_global")
-    temp_sensor, temp_module = next(iter(_temperatures(values).items()), (None, None))
-    return Weather(
-        poa_before=poa[0] if len(poa) > 1 else None,
-        poa_after=poa[-1] if len(poa) > 1 else None,
-        # A file may state the mean beside the readings before and after.
-        poa_global=_mean(_first(values, "poa_mean") or poa),
-        temp_module=temp_module,
-        temp_sensor=temp_sensor,
-        temp_air=_mean(_first(values, "temp_air")),
-        wind_speed=_mean(_first(values, "wind_speed")),
-    )
+def _flagged(draft: _Draft) -> CurveModel:
+    if not draft.flags:
+        return draft.model
+    every_flag = {flag.name: flag for flag in (*draft.flags, *draft.model.flags)}
+    return replace(draft.model, flags=tuple(every_flag.values()))
 
 
-def _sensor_flags(
-    values: Mapping[str, Mapping[str, Values]], weather: Weather, thresholds: Thresholds
-) -> list[Flag]:
-    flags = []
-    covered = {"temp_module"} if weather.temp_sensor else set()
-    if any(None in _first(values, quantity) for quantity in values.keys() - covered):
-        flags.append(Flag("sensor_fault"))
-    if covered and weather.temp_sensor != next(iter(values["temp_module"])):
-        flags.append(Flag("sensor_fallback"))
-    temperatures = _temperatures(values).values()
-    spread = max(temperatures, default=0) - min(temperatures, default=0)
-    if spread > thresholds.max_temperature_spread:
-        flags.append(Flag("temperature_mismatch", spread, thresholds.max_temperature_spread))
-    return flags
+def _log_failure(draft: _Draft) -> None:
+    log.exception("%s: modelling failed; the raw sweep is kept", draft.sweep.module)

@@ -1,20 +1,27 @@
 """Put records into a store. Every call belongs inside `Writer.transaction`."""
 
-import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from sqlite_utils import Database
 
 from config.settings import Settings
-from processing.curve import is_usable
 from storage.database import transaction
 from storage.records import Event, Power, Reading, Sample, Slot, Sweep
+from storage.result_rows import COLUMNS, ResultRow, result_row, to_json
 from storage.results import Result
 from storage.times import to_text
 
-_json = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode
+_ADD_SWEEP = (
+    "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
+    "flags, config, source) VALUES (?,?,?,?,?,?,?,?,?,?,?,?)"
+)
+_ADD_CURVE = "INSERT INTO curve (sweep, v, i, step_ms) VALUES (?,?,?,?)"
+_SET_RESULT = (
+    f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, config, sweep) "
+    f"SELECT {'?,' * len(COLUMNS)} ?, id FROM sweep WHERE id = ?"
+)
 
 
 class Writer:
@@ -51,63 +58,57 @@ class Writer:
         self, sweep: Sweep, result: Result, config: int | None = None, source: int | None = None
     ) -> int | None:
         """Store a sweep with its result. Returns its row, or None if the store has it already."""
-        uid, points = sweep.uid, sweep.points
-        if self.db.execute("SELECT 1 FROM sweep WHERE uid = ?", [uid]).fetchone():
+        return self.add_sweeps([sweep], [result], config, source)[0]
+
+    def add_sweeps(
+        self,
+        sweeps: Sequence[Sweep],
+        results: Sequence[Result],
+        config: int | None = None,
+        source: int | None = None,
+    ) -> list[int | None]:
+        """`add_sweep` for many."""
+        rows = [self._add_raw(sweep, config, source) for sweep in sweeps]
+        added = zip(rows, results, strict=True)
+        self.set_results([(row, result_row(result)) for row, result in added if row], config)
+        return rows
+
+    def set_results(self, results: Iterable[tuple[int, ResultRow]], config: int | None) -> None:
+        """Give stored sweeps, by row, their results in place of any they had.
+
+        A sweep that is no longer there, as when an import has replaced it, is passed over.
+        """
+        of_config = _bound(config)
+        self.db.conn.executemany(_SET_RESULT, [(*x, of_config, row) for row, x in results])
+
+    def _add_raw(self, sweep: Sweep, config: int | None, source: int | None) -> int | None:
+        uid, points, execute = sweep.uid, sweep.points, self.db.conn.execute
+        if execute("SELECT 1 FROM sweep WHERE uid = ?", [uid]).fetchone():
             return None
         readings = {
             quantity: {name: list(map(_packed, samples)) for name, samples in sensors.items()}
             for quantity, sensors in sweep.readings.items()
         }
         reported = {name: value for name, value in sweep.reported.items() if math.isfinite(value)}
-        row = self._insert(
-            "sweep",
-            {
-                "uid": uid,
-                "module": self.module_id(sweep.site, sweep.module),
-                "time": None if sweep.time is None else to_text(sweep.time),
-                "duration": sweep.duration,
-                "load": sweep.load,
-                "label": sweep.label,
-                "n_points": None if points is None else len(points.v),
-                "readings": _json(readings),
-                "reported": _json(reported) if reported else None,
-                "flags": _json(sweep.flags),
-                "config": config,
-                "source": source,
-            },
+        values = (
+            uid,
+            self.module_id(sweep.site, sweep.module),
+            None if sweep.time is None else to_text(sweep.time),
+            sweep.duration,
+            sweep.load,
+            sweep.label,
+            None if points is None else len(points.v),
+            to_json(readings),
+            to_json(reported) if reported else None,
+            to_json(sweep.flags) if sweep.flags else "[]",
+            config,
+            source,
         )
+        row = execute(_ADD_SWEEP, list(map(_bound, values))).lastrowid
         if points is not None:
             steps = None if points.step_ms is None else points.step_ms.tobytes()
-            v, i = points.v.tobytes(), points.i.tobytes()
-            self._insert("curve", {"sweep": row, "v": v, "i": i, "step_ms": steps})
-        self.set_result(row, result, config)
+            execute(_ADD_CURVE, (row, points.v.tobytes(), points.i.tobytes(), _bound(steps)))
         return row
-
-    def set_result(self, sweep: int, result: Result, config: int | None) -> None:
-        """Give a stored sweep its result, in place of any it had."""
-        flags = result.model.flags
-        names = [flag.name for flag in flags]
-        measured = {
-            flag.name: [_rounded(flag.value), _rounded(flag.threshold)]
-            for flag in flags
-            if flag.value is not None
-        }
-        self.db.execute("DELETE FROM result WHERE sweep = ?", [sweep])
-        self._insert(
-            "result",
-            {
-                **vars(result.weather),
-                **vars(result.model),
-                "sweep": sweep,
-                "config": config,
-                "algorithm": result.algorithm,
-                "calibrations": _json(result.calibrations),
-                "temp_reference": result.temp_reference,
-                "flags": _json(names),
-                "flag_values": _json(measured) if measured else None,
-                "usable": is_usable(names),
-            },
-        )
 
     def add_slot(self, slot: Slot, sweep: int | None = None) -> None:
         row = self._of_module(slot)
@@ -166,5 +167,6 @@ def _packed(sample: Sample) -> list[float | str | None]:
     return [round(sample.offset, 3), raw, *([sample.fault] if sample.fault else [])]
 
 
-def _rounded(value: float | None) -> float | None:
-    return float(f"{value:.5g}") if value is not None and math.isfinite(value) else None
+def _bound(value: object) -> object:
+    """SQLite stores NaN as NULL, and Python binds it several times faster than None."""
+    return math.nan if value is None else value

@@ -203,7 +203,7 @@ def test_a_nameplate_over_the_loads_rating_is_refused_before_the_input_closes():
 
 
 def test_a_failure_in_modelling_loses_no_sweep(monkeypatch):
-    monkeypatch.setattr("storage.results.model_curve", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("storage.results.model_curves", lambda *_, **__: 1 / 0)
     with flat_site() as bench:
         measurement = bench.slot()
     assert (flags(measurement), measurement.result.model.p_mp) == ({"model_failed"}, None)
