@@ -3,8 +3,9 @@
 Tables and series are in time order and indexed by UTC, with no zone attached.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from storage.imports.sources import load_sources, serving
-from storage.selection import Selection
 from storage.times import to_text
 
 SWEEP_COLUMNS = (
@@ -41,20 +41,57 @@ class History:
     """By quantity, the logs that serve the module, the preferred one first."""
 
 
+class Tables(Protocol):
+    """A site's chosen rows as finite floats or NaN, from a store or a Parquet data set."""
+
+    def sweeps(self, module: str) -> pd.DataFrame:
+        """SWEEP_COLUMNS; the undated come last, in the order of their ids."""
+
+    def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
+        """`power`, `duration` and `ac`. An imported row is one with no duration."""
+
+    def log(self, sensor: str) -> pd.Series:
+        """The good readings."""
+
+
+@dataclass(frozen=True)
+class StoreTables:
+    db: Database
+    site: str
+    dates: str
+
+    def sweeps(self, module: str) -> pd.DataFrame:
+        names = [self.site, module]
+        return _table(self.db, "sweeps", SWEEP_COLUMNS, "module", names, self.dates, undated=True)
+
+    def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
+        where = f"{self.dates} AND duration IS NULL" if only_imported else self.dates
+        columns = ["power", "duration", "side = 'ac'"]
+        rows = _table(self.db, "power", columns, "module", [self.site, module], where)
+        return rows.set_axis(["power", "duration", "ac"], axis="columns")
+
+    def log(self, sensor: str) -> pd.Series:
+        return load_log(self.db, self.site, sensor, self.dates)
+
+
 def load_history(
-    db: Database, site: str, module: str, selection: Selection, settings: Settings | None
+    tables: Tables,
+    site: str,
+    module: str,
+    sensors: Mapping[str, Sequence[str]],
+    settings: Settings | None,
 ) -> History:
-    dates = selection.condition("time", settings)
-    sweeps = _table(db, "sweeps", SWEEP_COLUMNS, "module", [site, module], dates, undated=True)
+    """`sensors` are those of `sensors_serving`."""
+    sweeps = tables.sweeps(module)
     configured = settings.modules.get(module) if settings else None
     # A module that rests open or at a fixed voltage gives less than it could.
     tracked = configured is None or configured.between_sweeps == "mpp"
-    power = _power(db, site, module, dates if tracked else f"{dates} AND duration IS NULL")
+    power = _by_side(tables.power(module, only_imported=not tracked))
     # Sweeps carry their own weather, but for the sky that a plane's irradiance is modelled from.
     imported = any(log.name == "imported" for log in power.values())
     weather = {
-        quantity: [load_log(db, site, name, dates) for name in names]
-        for quantity, names in _sensors(db, site, module, settings).items()
+        quantity: [tables.log(name) for name in names]
+        for quantity, names in sensors.items()
         if quantity in (LOGGED if imported or (power and sweeps.empty) else SKY)
     }
     return History(site, module, sweeps, power, weather)
@@ -98,20 +135,18 @@ def load_curve(
     return uid, v, i
 
 
-def _power(db: Database, site: str, module: str, where: str) -> dict[str, pd.Series]:
-    columns = ["power", "duration", "side = 'ac'"]
-    rows = _table(db, "power", columns, "module", [site, module], where)
+def _by_side(rows: pd.DataFrame) -> dict[str, pd.Series]:
     # A mean over a duration belongs to the middle of it.
     rows.index += pd.to_timedelta(rows["duration"].fillna(0).to_numpy() / 2, unit="s")
     return {
         "ac" if ac else "dc": side["power"]
         .sort_index()
         .rename("imported" if side["duration"].isna().any() else "measured")
-        for ac, side in rows.groupby(columns[-1])
+        for ac, side in rows.groupby("ac")
     }
 
 
-def _sensors(
+def sensors_serving(
     db: Database, site: str, module: str, settings: Settings | None
 ) -> dict[str, list[str]]:
     """The config's choice, then that of the imports, or else the site's first of each kind."""
@@ -156,7 +191,7 @@ def _table(
         shared = db.conn.execute(f"{select} AND time = ?", [*names, last]).fetchall()
         pages.append(frame([row for row in page if row[0] != last] + shared))
     if undated:
-        page += db.conn.execute(f"{select} AND time IS NULL", names).fetchall()
+        page += db.conn.execute(f"{select} AND time IS NULL ORDER BY id", names).fetchall()
     return pd.concat([*pages, frame(page)])
 
 

@@ -31,16 +31,19 @@ class Selection:
         rows = db.execute("SELECT id, name FROM module WHERE site = ? ORDER BY name", [site])
         return [(row, name) for row, name in rows if not self.modules or name in self.modules]
 
+    def span(self, settings: Settings | None) -> tuple[float | None, float | None]:
+        """Unix times: the first that is chosen, and the first after it that is not."""
+        zone = settings.zone if settings else UTC
+        start = to_unix(self.first, zone) if self.first else None
+        if isinstance(self.last, datetime):
+            # Stored times are whole milliseconds.
+            return start, to_unix(self.last, zone) + 0.001
+        return start, to_unix(self.last + timedelta(1), zone) if self.last else None
+
     def condition(self, column: str, settings: Settings | None) -> str:
         """SQL for a column of stored times. An undated row is outside any dates."""
-        zone = settings.zone if settings else UTC
-        terms = []
-        if self.first:
-            terms.append(f"{column} >= '{to_text(to_unix(self.first, zone))}'")
-        if isinstance(self.last, datetime):
-            terms.append(f"{column} <= '{to_text(to_unix(self.last, zone))}'")
-        elif self.last:
-            terms.append(f"{column} < '{to_text(to_unix(self.last + timedelta(1), zone))}'")
+        ends = zip((">=", "<"), self.span(settings), strict=True)
+        terms = (f"{column} {sign} '{to_text(end)}'" for sign, end in ends if end is not None)
         return " AND ".join(terms) or "1"
 
 

@@ -12,7 +12,7 @@ from daq.analysis.preparing import prepare
 from daq.analysis.record import Record, System
 from processing.trends.filters import Filters
 from storage.errors import StoreError
-from storage.history import load_history, load_slots
+from storage.history import StoreTables, Tables, load_history, load_slots, sensors_serving
 from storage.selection import Selection, newest_config, sites_in
 
 
@@ -68,16 +68,40 @@ class Request:
         return Filters(**given)  # type: ignore[arg-type]
 
 
+@dataclass(frozen=True)
+class Subject:
+    """A module to analyse, with all that is known of it but its rows."""
+
+    site: str
+    module: str
+    sensors: dict[str, list[str]]
+    clock: Settings | None
+    system: System
+    filters: Filters
+
+    def record(self, tables: Tables) -> Record:
+        history = load_history(tables, self.site, self.module, self.sensors, self.clock)
+        return prepare(history, self.system, self.filters)
+
+
+def subjects(db: Database, request: Request) -> Iterator[Subject]:
+    """By site and name."""
+    for site in request.sites(db):
+        settings = request.settings_of(db, site)
+        clock, filters = request.clock_of(settings), request.filters_of(settings)
+        for _, module in request.selection.modules_of(db, site):
+            sensors = sensors_serving(db, site, module, clock)
+            yield Subject(
+                site, module, sensors, clock, request.system_of(settings, module), filters
+            )
+
+
 def records(db: Database, request: Request | None = None) -> Iterator[Record]:
     """Each module's record by site and name, read only when its turn comes."""
     request = request or Request()
-    for site in request.sites(db):
-        settings = request.settings_of(db, site)
-        for _, module in request.selection.modules_of(db, site):
-            history = load_history(db, site, module, request.selection, request.clock_of(settings))
-            yield prepare(
-                history, request.system_of(settings, module), request.filters_of(settings)
-            )
+    for subject in subjects(db, request):
+        dates = request.selection.condition("time", subject.clock)
+        yield subject.record(StoreTables(db, subject.site, dates))
 
 
 def availability_slots(
