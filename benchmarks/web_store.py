@@ -14,6 +14,7 @@ from daq.simulation.demo import template
 from simulators import ageing
 from simulators.modules import Design
 from storage.database import open_for_writing
+from storage.packed import pack_readings
 from storage.writer import Writer
 from tests.sites import NOON
 from tests.storage.files.samples import curve
@@ -27,16 +28,18 @@ _FILL = f"""
 INSERT INTO sweep (id, uid, module, time, duration, load, n_points, readings, flags, config)
 SELECT k * :modules + m.id, strftime('%Y%m%dT%H%M%S-', t, 'unixepoch') || printf('%014d', m.id),
     m.id, {_TIME}, 1.5, 'load1', 200,
-    printf('{{"poa_global":{{"poa":[[0,%.1f],[0.8,%.1f],[1.6,%.1f]]}},"temp_module":{{"back":'
-        || '[[0,%.1f],[1.6,%.1f]]}}}}', poa, poa, poa + drift, back, back), '[]', 1
+    pack_readings(printf('{{"poa_global":{{"poa":[[0,%.1f],[0.8,%.1f],[1.6,%.1f]]}},"temp_module":{{"back":'
+        || '[[0,%.1f],[1.6,%.1f]]}}}}', poa, poa, poa + drift, back, back)), '[]', 1
 FROM moment CROSS JOIN module m;
+
+INSERT INTO calibration_set VALUES (1, '{{"poa":"2026-01-01"}}');
 
 INSERT INTO result (sweep, config, algorithm, calibrations, poa_before, poa_after, poa_global,
     temp_module, temp_air, wind_speed, i_sc, v_oc, i_mp, v_mp, p_mp, ff, u_i_sc, u_v_oc, u_i_mp,
     u_v_mp, u_p_mp, u_ff, photocurrent, saturation_current, resistance_series, resistance_shunt,
     nNsVth, rmse, ideality, r_sc, r_oc, temp_reference, i_sc_corrected, v_oc_corrected,
     i_mp_corrected, v_mp_corrected, p_mp_corrected, ff_corrected, flags, usable)
-SELECT k * :modules + m.id, 1, '1/default', '{{"poa":"2026-01-01"}}', poa, poa + drift, poa, back,
+SELECT k * :modules + m.id, 1, '1/default', 1, poa, poa + drift, poa, back,
     air, wind, i_sc, v_oc, i_mp, v_mp, p_mp, p_mp / i_sc / v_oc, 0.001, 0.002, 0.01, 0.03, 0.05,
     0.0003, i_sc, 1.1e-10, 0.31, 400.5, 1.51, 0.003, 1.01, 400.5, 0.51, 25.0, 8.49, 36.8, 7.9, 30.1,
     238.7, 0.76, iif(drift >= 8, '["irradiance_drift"]', '[]'), drift < 8
@@ -65,6 +68,7 @@ def build(path, sweeps, modules):
     with closing(open_for_writing(path, create=True)) as db:
         db.execute("PRAGMA journal_mode = OFF").fetchall()
         db.execute("PRAGMA cache_size = -200000")
+        db.conn.create_function("pack_readings", 1, pack_readings)
         writer = Writer(db)
         with writer.transaction():
             writer.add_config(settings, NOON)

@@ -9,10 +9,12 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from storage.errors import StoreError
+from storage.packed import add_functions
 from storage.schema import APPLICATION_ID, FORMAT_VERSION, migrations
 
 _STRICT_TABLES_SINCE = (3, 37)
-# Four 200-point curves fill a page of this size; one would leave half of a 4 KiB page empty.
+# Five 200-point curves fill a page of this size, as long as their rows hold nothing else. Two would
+# leave a fifth of a 4 KiB page empty, and larger pages add to what each commit writes.
 _PAGE_BYTES = 8192
 _WAL_LIMIT_BYTES = 4_000_000
 
@@ -67,6 +69,15 @@ def transaction(db: Database) -> Iterator[None]:
         raise
 
 
+def calibration_set(db: Database, entries: str) -> int:
+    """The row that holds a result's `calibrations`, added if it is new."""
+    found = db.conn.execute("SELECT id FROM calibration_set WHERE entries = ?", [entries])
+    if rows := found.fetchall():
+        return int(rows[0][0])
+    added = db.conn.execute("INSERT INTO calibration_set (entries) VALUES (?)", [entries])
+    return added.lastrowid or 0
+
+
 def _must_exist(path: Path) -> None:
     if not path.exists():
         raise StoreError(f"there is no store at {path}: `ivdaq run`, `sweep` or `import` makes one")
@@ -78,12 +89,14 @@ def _connect(path: Path, mode: str, patience: float) -> Database:
     uri = f"{path.absolute().as_uri()}?{mode}"
     # The daemon opens the store on one thread, then hands it to the only one that writes.
     connection = sqlite3.connect(uri, uri=True, timeout=patience, check_same_thread=False)
+    add_functions(connection)
     return Database(connection, execute_plugins=False)
 
 
 def _format_of(db: Database, path: Path) -> int:
-    application, version, objects = db.execute(
-        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+    application, version, objects, packed = db.execute(
+        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master), "
+        "(SELECT count(*) FROM sqlite_master WHERE name = 'timing') "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     if not objects:
@@ -95,6 +108,11 @@ def _format_of(db: Database, path: Path) -> int:
         raise StoreError(
             f"{path} has format {version}, newer than this program's {FORMAT_VERSION}: "
             "upgrade ivdaq"
+        )
+    if not packed:
+        raise StoreError(
+            f"{path} is from a development version, whose layout this one cannot read: "
+            "`ivdaq upload` it with that version, then `ivdaq collect` the batches into a new store"
         )
     return int(version)
 

@@ -17,6 +17,7 @@ Row = Sequence[Any]
 # A spreadsheet runs text that starts so as a formula; an apostrophe before it keeps it text.
 _FORMULA = re.compile(r"'*[-=+@\t\r]")
 _PAGE = 2000
+_READINGS = "(SELECT unpack_readings(readings) FROM sweep WHERE uid = sweeps.id) AS readings"
 
 
 def export(
@@ -37,7 +38,8 @@ def export(
 
 
 def columns_of(db: Database, view: str) -> list[str]:
-    return [row[1] for row in db.execute(f"PRAGMA table_info({view})") if row[1] != "step_ms"]
+    names = [row[1] for row in db.execute(f"PRAGMA table_info({view})") if row[1] != "step_ms"]
+    return [*names, "readings"] if view == "sweeps" else names
 
 
 def safe_row(row: Row) -> list[Any]:
@@ -46,11 +48,12 @@ def safe_row(row: Row) -> list[Any]:
 
 def _pages(db: Database, view: str, owner: str, values: Row, dates: str) -> Iterator[Row]:
     """A view's rows in time order, with no read left open while the output is slow to drain."""
-    select = f"SELECT * FROM {view} WHERE site = ? AND {owner} = ? AND {dates}"
+    columns = f"*, {_READINGS}" if view == "sweeps" else "*"
+    select = f"SELECT {columns} FROM {view} WHERE site = ? AND {owner} = ? AND {dates}"
     if view in ("sweeps", "curves"):
         undated = f"SELECT id FROM ({select}) WHERE time IS NULL"
         for uid in db.conn.execute(undated, values).fetchall():
-            yield from db.conn.execute(f"SELECT * FROM {view} WHERE id = ?", uid).fetchall()
+            yield from db.conn.execute(f"SELECT {columns} FROM {view} WHERE id = ?", uid).fetchall()
     last = ""
     while True:
         ends = db.conn.execute(

@@ -29,9 +29,9 @@ def latest(
 
 
 def decoded(sweep: Row) -> Row:
-    """A row of `sweeps` with its JSON read, and without the bulk of its raw readings."""
+    """A row of `sweeps` with its JSON read."""
     read = {x: json.loads(sweep[x] or "{}") for x in ("flags", "flag_values", "calibrations")}
-    return {name: value for name, value in sweep.items() if name != "readings"} | read
+    return sweep | read
 
 
 def last_slots(db: Database, site: str, until: float | None = None) -> dict[str, float]:

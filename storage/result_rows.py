@@ -9,15 +9,18 @@ from operator import attrgetter
 from processing.curve import CurveModel, is_usable
 from storage.results import Result, Weather
 
-ResultRow = tuple[float | str, ...]
-"""Values in the order of COLUMNS. NaN stands for NULL: SQLite stores it so, and it binds faster."""
+ResultRow = tuple[tuple[float | str, ...], str]
+"""Values in the order of COLUMNS, and the JSON of the calibrations, which rows share.
+
+NaN stands for NULL: SQLite stores it so, and it binds faster.
+"""
 
 _WEATHER = [field.name for field in fields(Weather)]
 _MODEL = [field.name for field in fields(CurveModel) if field.name != "flags"]
 COLUMNS = (
     *_WEATHER,
     *_MODEL,
-    *("algorithm", "calibrations", "temp_reference", "flags", "usable", "flag_values"),
+    *("algorithm", "temp_reference", "flags", "usable", "flag_values"),
 )
 
 _of_weather, _of_model = attrgetter(*_WEATHER), attrgetter(*_MODEL)
@@ -32,14 +35,14 @@ def result_row(result: Result) -> ResultRow:
         if flag.value is not None
     }
     values = _of_weather(result.weather) + _of_model(result.model)
-    return (
+    row = (
         *[math.nan if value is None else value for value in values],
         result.algorithm,
-        _calibrations(*result.calibrations.items()),
         result.temp_reference,
         *_flags(*[flag.name for flag in flags]),
         to_json(measured) if measured else math.nan,
     )
+    return row, _calibrations(*result.calibrations.items())
 
 
 @lru_cache(maxsize=1024)

@@ -41,7 +41,7 @@ CREATE TABLE sweep (
     load TEXT,
     label TEXT,
     n_points INTEGER,
-    readings TEXT NOT NULL,
+    readings BLOB NOT NULL,
     reported TEXT,
     flags TEXT NOT NULL,
     config INTEGER REFERENCES config (id),
@@ -53,16 +53,21 @@ CREATE INDEX sweep_by_time ON sweep (module, time);
 CREATE INDEX sweep_by_label ON sweep (module, label) WHERE label IS NOT NULL;
 
 CREATE TABLE curve (
-    sweep INTEGER PRIMARY KEY REFERENCES sweep (id),
-    v BLOB NOT NULL, i BLOB NOT NULL, step_ms BLOB
+    sweep INTEGER PRIMARY KEY REFERENCES sweep (id), v BLOB NOT NULL, i BLOB NOT NULL
 ) STRICT;
+
+CREATE TABLE timing (
+    sweep INTEGER PRIMARY KEY REFERENCES curve (sweep) ON DELETE CASCADE, step_ms BLOB NOT NULL
+) STRICT;
+
+CREATE TABLE calibration_set (id INTEGER PRIMARY KEY, entries TEXT NOT NULL UNIQUE) STRICT;
 
 CREATE TABLE result (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     sweep INTEGER NOT NULL UNIQUE REFERENCES sweep (id),
     config INTEGER REFERENCES config (id),
     algorithm TEXT NOT NULL,
-    calibrations TEXT NOT NULL,
+    calibrations INTEGER NOT NULL REFERENCES calibration_set (id),
     poa_before REAL, poa_after REAL, poa_global REAL,
     temp_module REAL, temp_sensor TEXT, temp_air REAL, wind_speed REAL,
     i_sc REAL, v_oc REAL, i_mp REAL, v_mp REAL, p_mp REAL, ff REAL,
@@ -133,6 +138,9 @@ CREATE TRIGGER sweep_is_raw BEFORE UPDATE ON sweep
 BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
 
 CREATE TRIGGER curve_is_raw BEFORE UPDATE ON curve
+BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
+
+CREATE TRIGGER timing_is_raw BEFORE UPDATE ON timing
 BEGIN SELECT RAISE(ABORT, 'raw data is never changed'); END;
 
 CREATE TRIGGER reading_is_raw BEFORE UPDATE OF sensor, time, raw, fault ON reading
@@ -207,14 +215,19 @@ SELECT s.uid AS id, m.site, m.name AS module, s.time,
     json_extract(s.reported, '$.v_mp') AS v_mp_tracer,
     json_extract(s.reported, '$.p_mp') AS p_mp_tracer,
     json_extract(s.reported, '$.ff') AS ff_tracer,
-    s.duration, s.n_points, s.load, s.label, r.temp_sensor, s.readings,
-    r.algorithm, r.calibrations, r.config,
+    s.duration, s.n_points, s.load, s.label, r.temp_sensor, r.algorithm,
+    (SELECT entries FROM calibration_set c WHERE c.id = r.calibrations) AS calibrations, r.config,
     (SELECT name FROM source WHERE source.id = s.source) AS source
 FROM sweep s JOIN module m ON m.id = s.module JOIN result r ON r.sweep = s.id;
 
 CREATE VIEW curves AS
-SELECT s.uid AS id, m.site, m.name AS module, s.time, c.v, c.i, c.step_ms
+SELECT s.uid AS id, m.site, m.name AS module, s.time, c.v, c.i,
+    (SELECT step_ms FROM timing t WHERE t.sweep = s.id) AS step_ms
 FROM sweep s JOIN module m ON m.id = s.module JOIN curve c ON c.sweep = s.id;
+
+CREATE VIEW samples AS
+SELECT s.uid AS id, m.site, m.name AS module, s.time, s.readings
+FROM sweep s JOIN module m ON m.id = s.module;
 
 CREATE VIEW weather AS
 SELECT s.site, s.name AS sensor, s.quantity, r.time, r.raw, r.value,

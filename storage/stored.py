@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from sqlite_utils import Database
 
+from storage.packed import unpack_readings, unpack_steps
 from storage.records import Points, Sample, Sweep
 from storage.times import from_text
+
+_FLOAT32, _UINT16 = np.dtype("<f4"), np.dtype("<u2")
 
 
 class Stored(NamedTuple):
@@ -23,31 +26,44 @@ def load_sweeps(db: Database, where: str, values: Sequence[object] = ()) -> list
     """The sweeps that satisfy SQL on `sweep s` and `curve c`."""
     rows = db.conn.execute(
         "SELECT s.id, s.uid, s.source, m.site, m.name, s.time, s.duration, s.load, s.label, "
-        "s.readings, s.reported, s.flags, c.v, c.i, c.step_ms "
+        "s.readings, s.reported, s.flags, c.v, c.i, "
+        "(SELECT step_ms FROM timing WHERE sweep = s.id) "
         "FROM sweep s JOIN module m ON m.id = s.module LEFT JOIN curve c ON c.sweep = s.id "
         f"WHERE {where}",
         values,
     ).fetchall()
-    found = []
-    for row, uid, source, site, module, time, duration, load, label, *texts, v, i, steps in rows:
-        readings, reported, flags = (json.loads(text or "{}") for text in texts)
-        step_ms = None if steps is None else np.frombuffer(steps, "<u2")
-        sweep = Sweep(
-            site,
-            module,
-            None if time is None else from_text(time),
-            None
-            if v is None
-            else Points(np.frombuffer(v, "<f4"), np.frombuffer(i, "<f4"), step_ms),
-            duration,
-            load,
-            {
-                quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
-                for quantity, sensors in readings.items()
-            },
-            reported,
-            tuple(flags),
-            label,
-        )
-        found.append(Stored(row, uid, source, sweep))
-    return found
+    return [Stored(row[0], row[1], row[2], _sweep(*row[3:])) for row in rows]
+
+
+def _sweep(
+    site: str,
+    module: str,
+    time: str | None,
+    duration: float | None,
+    load: str | None,
+    label: str | None,
+    readings: bytes,
+    reported: str | None,
+    flags: str,
+    v: bytes | None,
+    i: bytes,
+    steps: bytes | None,
+) -> Sweep:
+    step_ms = None if steps is None else np.frombuffer(unpack_steps(steps), _UINT16)
+    return Sweep(
+        site,
+        module,
+        None if time is None else from_text(time),
+        None
+        if v is None
+        else Points(np.frombuffer(v, _FLOAT32), np.frombuffer(i, _FLOAT32), step_ms),
+        duration,
+        load,
+        {
+            quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
+            for quantity, sensors in json.loads(unpack_readings(readings)).items()
+        },
+        json.loads(reported) if reported else {},
+        () if flags == "[]" else tuple(json.loads(flags)),
+        label,
+    )

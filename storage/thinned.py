@@ -23,7 +23,8 @@ def derive_stored(
 ) -> Result:
     """Like `derive`, but what came from points that are gone is kept, and only the rest renewed."""
     sql = (
-        "SELECT r.* FROM result r JOIN sweep s ON s.id = r.sweep "
+        "SELECT r.*, c.entries FROM result r JOIN sweep s ON s.id = r.sweep "
+        "JOIN calibration_set c ON c.id = r.calibrations "
         "WHERE s.id = ? AND s.n_points IS NOT NULL"
     )
     if sweep.points is not None or not (
@@ -50,7 +51,7 @@ def derive_stored(
     # The load's calibration acts on the points, so the result still rests on the old one.
     of_load = {f"{sweep.load}.voltage", f"{sweep.load}.current"}
     calibrations = {name: x for name, x in new.calibrations.items() if name not in of_load}
-    calibrations |= {n: x for n, x in json.loads(old["calibrations"]).items() if n in of_load}
+    calibrations |= {n: x for n, x in json.loads(old["entries"]).items() if n in of_load}
     return replace(
         new, model=CurveModel(**values), algorithm=old["algorithm"], calibrations=calibrations
     )

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from sqlite_utils import Database
 
 from config.settings import Settings
-from storage.database import transaction
+from storage.database import calibration_set, transaction
+from storage.packed import pack_readings, pack_steps
 from storage.records import Event, Power, Reading, Sample, Slot, Sweep
 from storage.result_rows import COLUMNS, ResultRow, result_row, to_json
 from storage.results import Result
@@ -17,10 +18,9 @@ _ADD_SWEEP = (
     "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
     "flags, config, source) VALUES (?,?,?,?,?,?,?,?,?,?,?,?)"
 )
-_ADD_CURVE = "INSERT INTO curve (sweep, v, i, step_ms) VALUES (?,?,?,?)"
 _SET_RESULT = (
-    f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, config, sweep) "
-    f"SELECT {'?,' * len(COLUMNS)} ?, id FROM sweep WHERE id = ?"
+    f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, calibrations, config, sweep) "
+    f"SELECT {'?,' * len(COLUMNS)} ?, ?, id FROM sweep WHERE id = ?"
 )
 
 
@@ -73,13 +73,16 @@ class Writer:
         self.set_results([(row, result_row(result)) for row, result in added if row], config)
         return rows
 
-    def set_results(self, results: Iterable[tuple[int, ResultRow]], config: int | None) -> None:
+    def set_results(self, results: Sequence[tuple[int, ResultRow]], config: int | None) -> None:
         """Give stored sweeps, by row, their results in place of any they had.
 
         A sweep that is no longer there, as when an import has replaced it, is passed over.
         """
         of_config = _bound(config)
-        self.db.conn.executemany(_SET_RESULT, [(*x, of_config, row) for row, x in results])
+        texts = sorted({text for _, (_, text) in results})
+        sets = {text: calibration_set(self.db, text) for text in texts}
+        rows = [(*values, sets[text], of_config, row) for row, (values, text) in results]
+        self.db.conn.executemany(_SET_RESULT, rows)
 
     def _add_raw(self, sweep: Sweep, config: int | None, source: int | None) -> int | None:
         uid, points, execute = sweep.uid, sweep.points, self.db.conn.execute
@@ -98,7 +101,7 @@ class Writer:
             sweep.load,
             sweep.label,
             None if points is None else len(points.v),
-            to_json(readings),
+            pack_readings(to_json(readings)),
             to_json(reported) if reported else None,
             to_json(sweep.flags) if sweep.flags else "[]",
             config,
@@ -106,8 +109,11 @@ class Writer:
         )
         row = execute(_ADD_SWEEP, list(map(_bound, values))).lastrowid
         if points is not None:
-            steps = None if points.step_ms is None else points.step_ms.tobytes()
-            execute(_ADD_CURVE, (row, points.v.tobytes(), points.i.tobytes(), _bound(steps)))
+            curve = row, points.v.tobytes(), points.i.tobytes()
+            execute("INSERT INTO curve (sweep, v, i) VALUES (?,?,?)", curve)
+            if points.step_ms is not None:
+                timing = row, pack_steps(points.step_ms.tobytes())
+                execute("INSERT INTO timing (sweep, step_ms) VALUES (?,?)", timing)
         return row
 
     def add_slot(self, slot: Slot, sweep: int | None = None) -> None:

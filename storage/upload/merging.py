@@ -7,11 +7,13 @@ from collections import Counter
 from sqlite_utils import Database
 
 from storage.database import transaction
+from storage.packed import pack_steps
 from storage.records import NOT_RUNNING
 from storage.upload.batch import MAX_ROWS, TABLES, Batch, Row
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
 from storage.upload.outages import add_outage, cut_from_outages
+from storage.upload.plain import as_stored
 from storage.upload.records import IDENTITY, REVISED, references, revision_sql, same_record
 
 _MISFITS = (
@@ -55,7 +57,11 @@ class _Merger:
         if self._ids["sweep"].keys() - {row["sweep"] for row in rows["result"]}:
             raise ValueError("a sweep has no result")
         for _, row in self._rows("curve"):
+            steps = row.pop("step_ms", None)
             self._insert("curve", row, unless="sweep")
+            if steps is not None:
+                timing = {"sweep": row["sweep"], "step_ms": pack_steps(steps)}
+                self._insert("timing", timing, unless="sweep")
         for _, row in self._rows("result"):
             self._put("result", row, "t.sweep = :sweep", 1)
         for table in IDENTITY:
@@ -77,12 +83,13 @@ class _Merger:
         if not rows:
             return []
         columns = [name for (name,) in self._sql("SELECT name FROM pragma_table_info(?)", [table])]
-        if unknown := rows[0].keys() - {*columns, *["copies"] * (table in IDENTITY)}:
+        columns += ["copies"] * (table in IDENTITY) + ["step_ms"] * (table == "curve")
+        if unknown := rows[0].keys() - set(columns):
             raise NewerBatch(f"it has a column {table}.{min(unknown)} that this program lacks")
         links, found = references(self._db, table), []
         for given in rows:
             row: Row = dict.fromkeys(IDENTITY.get(table, ()))
-            row |= given
+            row |= as_stored(self._db, table, given)
             held = {c: self._ids[t][row[c]] for c, t in links.items() if row.get(c) is not None}
             # A sweep whose source is gone may live on under another, and still want its curve.
             if None not in held.values() or table == "sweep":

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from sqlite_utils import Database
 
 from storage.upload.batch import TABLES, Row
+from storage.upload.plain import PLAIN_COLUMNS
 from storage.upload.position import LOGS, Position
 from storage.upload.records import (
     IDENTITY,
@@ -114,7 +115,7 @@ class _Packer:
             yield from (dict(zip(columns, row, strict=True)) for row in rows)
 
     def _select_of(self, table: str) -> str:
-        extra = ""
+        extra = f", {PLAIN_COLUMNS[table]}" if table in PLAIN_COLUMNS else ""
         if table in REVISED:
             extra += f", {revision_sql(self._db, table, 't')} AS revision"
         if table in IDENTITY:

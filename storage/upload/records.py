@@ -33,9 +33,9 @@ def same_record(table: str, row: str, other: str) -> str:
 
 
 def references(db: Database, table: str) -> dict[str, str]:
-    """The table that each of a table's foreign keys refers to."""
-    sql = 'SELECT "from", "table" FROM pragma_foreign_key_list(?)'
-    return dict(db.execute(sql, [table]).fetchall())
+    """The table that each of a table's foreign keys refers to, as they are in a batch."""
+    sql = 'SELECT "from", "table" FROM pragma_foreign_key_list(?) WHERE "table" != ?'
+    return dict(db.execute(sql, [table, "calibration_set"]).fetchall())
 
 
 def mark_for_batch(db: Database, number: int) -> None:

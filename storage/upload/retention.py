@@ -85,7 +85,8 @@ def _drop_confirmed(books: Books, remote: Remote, sent: Sent, old: dict[str, int
     for start in range(0, len(confirmed), _CURVES_A_TRANSACTION):
         with transaction(db):
             dropped += db.conn.executemany(
-                "DELETE FROM curve WHERE sweep = ? AND v = ? AND i = ? AND step_ms IS ?",
+                "DELETE FROM curve WHERE sweep = ? AND v = ? AND i = ? "
+                "AND (SELECT unpack_steps(step_ms) FROM timing t WHERE t.sweep = curve.sweep) IS ?",
                 confirmed[start : start + _CURVES_A_TRANSACTION],
             ).rowcount
         time.sleep(_PAUSE_SECONDS)

@@ -16,6 +16,7 @@ from storage.latest import last_slots
 from storage.records import Points, Reading, Sample, Slot, Sweep
 from storage.results import derive
 from storage.schema import FORMAT_VERSION
+from storage.stored import load_sweeps
 from storage.writer import Writer
 from tests.sites import NOON, rows, settings
 
@@ -25,7 +26,7 @@ SWEEP = Sweep(
     "my-site",
     "m1'); DROP TABLE sweep; --",
     NOON,
-    Points.of(V, pvsystem.i_from_v(V, *Design().diode(1000, 25)), np.arange(200) * 0.0204),
+    Points.of(V, pvsystem.i_from_v(V, *Design().diode(1000, 25)), np.arange(200) ** 2 / 1000),
     readings={"poa_global": {"poa": [Sample(-0.1, 999.0), Sample(4.2, 1001.0)]}},
     reported={"p_mp": 238.0},
 )
@@ -74,9 +75,39 @@ def test_the_documented_recipes_run_without_our_package(store, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", DOCS(), re.DOTALL)), names)
     assert len(names["sweeps"]) == 1
     assert names["curve"]["v"].to_numpy() == pytest.approx(V, rel=1e-7)
-    assert names["seconds"][-1] == pytest.approx(199 * 0.0204, abs=1e-3)
+    assert names["seconds"].tolist() == SWEEP.points.offsets.tolist()
+    assert names["readings"] == {"poa_global": {"poa": [[-0.1, 999.0], [4.2, 1001.0]]}}
     (availability,) = re.findall(r"```sql\n(.*?)```", DOCS(), re.DOTALL)
     assert rows(store, availability)[0]["availability"] == pytest.approx(1 / 11)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2000])
+def test_a_sweep_comes_back_exactly_as_it_went_in(store, count):
+    rng = np.random.default_rng(count)
+    v, i = rng.normal(size=(2, count)).astype("<f4")
+    samples = [Sample(k / 8, x) for k, x in enumerate(rng.normal(size=count).tolist())]
+    sweep = replace(
+        SWEEP,
+        time=NOON + 1,
+        points=Points(v, i, rng.integers(0, 2**16, count).astype("<u2")),
+        readings={"poa_global": {"Süd": samples}, "x": {"y": [Sample(-1.0, None, 'no "reply"')]}},
+        flags=("clock_untrusted",),
+    )
+    with open_for_writing(store) as db:
+        with (writer := Writer(db)).transaction():
+            row = writer.add_sweep(sweep, derive(sweep))
+        ((*_, back),) = load_sweeps(db, "s.id = ?", [row])
+    assert replace(back, points=None) == replace(sweep, points=None)
+    for name in ("v", "i", "step_ms"):
+        assert getattr(back.points, name).tobytes() == getattr(sweep.points, name).tobytes()
+
+
+def test_a_store_with_nothing_packed_is_refused(store):
+    with closing(sqlite3.connect(store)) as db:
+        db.execute("DROP TABLE timing")
+    for opener in (open_for_reading, open_for_writing):
+        with pytest.raises(StoreError, match=r"development version.*collect"):
+            opener(store)
 
 
 def test_every_table_and_view_column_is_documented(store):

@@ -173,7 +173,9 @@ def test_a_backdated_entry_and_reprocess_correct_history_and_leave_raw_data(tmp_
     with flat_site(Weather.steady(800, 45), sensors=uncorrected, modules=resting) as bench:
         flat_out.run(bench.site, flat_out.scheduled(bench.site, NOON, NOON + 150))
     store_records(store, bench)
-    raw = "SELECT readings, v, i, (SELECT sum(raw) FROM weather) FROM sweeps JOIN curves USING (id)"
+    raw = (
+        "SELECT readings, v, i, (SELECT sum(raw) FROM weather) FROM samples JOIN curves USING (id)"
+    )
     untouched, (before,) = rows(store, raw), rows(store, "SELECT * FROM sweeps")
     watts = [row["power"] for row in rows(store, "SELECT power FROM power ORDER BY time")]
 

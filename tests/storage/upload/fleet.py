@@ -25,7 +25,7 @@ _READINGS = {
     "poa_global": {"poa": [Sample(0, 1000), Sample(1, 1000)]},
     "temp_module": {"back1": [Sample(0, 40), Sample(1, 40)]},
 }
-_POINTS = Points.of(*curve())
+_POINTS = Points.of(*curve(), [k * k / 100 for k in range(len(curve()[0]))])
 
 
 @cache
@@ -110,7 +110,7 @@ def collect(place, store, only=None, credentials=None):
 
 def record(*stores):
     """All that an analyst sees, with the config itself in place of its row id."""
-    views = ("sweeps", "curves", "weather", "slots", "power", "notes")
+    views = ("sweeps", "curves", "samples", "weather", "slots", "power", "notes")
     queries = {view: f"SELECT * FROM {view}" for view in views} | {
         "event": "SELECT site, time, subject, state, detail FROM event",
         "config": "SELECT site, time, settings FROM config",
