@@ -69,6 +69,11 @@ def transaction(db: Database) -> Iterator[None]:
         raise
 
 
+def path_of(db: Database) -> Path:
+    sql = "SELECT file FROM pragma_database_list WHERE name = 'main'"
+    return Path(db.execute(sql).fetchall()[0][0])
+
+
 def calibration_set(db: Database, entries: str) -> int:
     """The row that holds a result's `calibrations`, added if it is new."""
     found = db.conn.execute("SELECT id FROM calibration_set WHERE entries = ?", [entries])

@@ -13,6 +13,8 @@ from storage.times import from_text, to_text
 
 DAY = 86_400
 
+End = date | datetime | None
+
 
 @dataclass(frozen=True)
 class Log:
@@ -55,9 +57,16 @@ class Log:
             yield begins, Span(first, min(start, span.end))
 
 
-def span_of(first: date | datetime | None, last: date | datetime | None, zone: tzinfo) -> Span:
-    """Both ends count, as in a `Selection`."""
-    span = Span(to_text(to_unix(first, zone))) if first else Span()
+def unix_span(first: End, last: End, zone: tzinfo) -> tuple[float | None, float | None]:
+    """The first time that counts, and the first after it that does not. Both ends count."""
+    start = to_unix(first, zone) if first else None
     if isinstance(last, datetime):
-        return span._replace(end=to_text(to_unix(last, zone) + 0.001))
-    return span._replace(end=to_text(to_unix(last + timedelta(1), zone))) if last else span
+        # Stored times are whole milliseconds.
+        return start, to_unix(last, zone) + 0.001
+    return start, to_unix(last + timedelta(1), zone) if last else None
+
+
+def span_of(first: End, last: End, zone: tzinfo) -> Span:
+    """`unix_span` in stored times."""
+    ends = zip(unix_span(first, last, zone), Span(), strict=True)
+    return Span(*(endless if time is None else to_text(time) for time, endless in ends))

@@ -3,112 +3,129 @@
 A recomputed row is written again under a new id, by which the upload finds it.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import fields
-from typing import Any, TypeVar
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from sqlite_utils import Database
 
 from config.settings import Settings
-from storage.calibrating import Calibrator, calibrate, calibrate_power
-from storage.records import Power, Reading
+from storage.bookmark import Bookmark
+from storage.calibrating import Calibrator
+from storage.chosen_rows import ChosenRows
 from storage.selection import Selection
 from storage.times import from_text, to_text
-from storage.writer import Writer
 
 _ROWS_A_BATCH = 5000
 # Sensors of one round of the weather log are read within this many seconds of each other.
 _SAME_ROUND = 30.0
 
-Record = TypeVar("Record", Reading, Power)
+Derived = tuple[float | None, ...]
 
 
-def recalibrate(writer: Writer, settings: Settings, selection: Selection) -> int:
+@dataclass(frozen=True)
+class _Log:
+    table: str
+    raw: tuple[str, ...]
+    """The columns that are copied; the first is the owner."""
+    derived: tuple[str, ...]
+    left_alone: str
+    """SQL for a row that has nothing to calibrate."""
+
+
+_WEATHER = _Log(
+    "reading",
+    ("sensor", "time", "raw"),
+    ("value",),
+    "source IS NOT NULL OR fault IS NOT NULL OR raw IS NULL",
+)
+_POWER = _Log(
+    "operating_point",
+    ("module", "time", "side", "duration", "load", "raw_voltage", "raw_current", "raw_power"),
+    ("voltage", "current", "power", "energy"),
+    "source IS NOT NULL OR raw_voltage + raw_current + raw_power IS NULL",
+)
+
+
+def recalibrate(db: Database, settings: Settings, selection: Selection, bookmark: Bookmark) -> int:
     """Returns how many rows changed."""
-    db, site = writer.db, settings.site.name
-    dates = selection.condition("time", settings)
+    site, dates = settings.site.name, selection.condition("s.time", settings)
+    derivation = _Derivation(db, settings)
     chosen = [name for name in settings.modules if name in selection.modules]
     used = {s for name in chosen for names in settings.sensors_of(name).values() for s in names}
-    sensors = db.execute("SELECT id, name, quantity FROM sensor WHERE site = ?", [site]).fetchall()
     # A sensor that has left the config has no calibrations left to go by, so its values stay.
-    changed = sum(
-        _recalibrate_sensor(writer, settings, sensor, name, quantity, dates)
-        for sensor, name, quantity in sensors
+    sensors = [
+        row
+        for row, (name, _) in derivation.sensors.items()
         if name in settings.sensors and (name in used or not selection.modules)
-    )
-    for module, name in selection.modules_of(db, site):
-        changed += _recalibrate_power(writer, settings, module, name, dates)
-    return changed
-
-
-def _recalibrate_sensor(
-    writer: Writer, settings: Settings, sensor: int, name: str, quantity: str | None, dates: str
-) -> int:
-    where = f"sensor = {sensor} AND {dates} AND fault IS NULL AND raw IS NOT NULL"
+    ]
+    modules = [row for row, _ in selection.modules_of(db, site)]
     changed = 0
-    for batch in _batches(writer, "reading", where):
-        renewed = {}
-        for row in batch:
-            time = from_text(row["time"])
-            temperature = _temperature(writer, settings, name, time)
-            value = calibrate(settings, name, quantity, time, row["raw"], temperature)
-            if value != row["value"]:
-                site = settings.site.name
-                renewed[row["id"]] = Reading(site, name, quantity, time, row["raw"], value)
-        changed += _replace(writer, "reading", renewed, lambda each: writer.add_readings([each]))
+    for log, owners, derive in (
+        (_WEATHER, sensors, derivation.reading),
+        (_POWER, modules, derivation.operating_point),
+    ):
+        rows = ChosenRows(db, log.table, log.raw[0], owners, dates)
+        columns, split = ", ".join((log.left_alone, *log.raw, *log.derived)), 2 + len(log.raw)
+        for batch in rows.batches(columns, _ROWS_A_BATCH, bookmark.place(log.table, site)):
+            renewed = {
+                row[0]: raw + new
+                for row in batch
+                if not row[1] and (new := derive(*(raw := row[2:split]))) and new != row[split:]
+            }
+            if renewed:
+                with bookmark.advancing(log.table, site, batch[-1][0]):
+                    changed += _replace(db, log, renewed)
     return changed
 
 
-def _temperature(writer: Writer, settings: Settings, name: str, time: float) -> float | None:
-    """A reference cell's own temperature, if its calibration needs it and it was logged."""
-    entry, thermometer = Calibrator(settings).entry(name, time), settings.sensors[name].temperature
-    if not (entry and entry.of_cell and thermometer):
-        return None
-    nearest = writer.db.execute(
-        "SELECT raw, fault FROM reading JOIN sensor ON sensor.id = reading.sensor "
-        "WHERE site = ? AND name = ? AND time BETWEEN ? AND ? "
-        "ORDER BY abs(julianday(time) - julianday(?)) LIMIT 1",
-        [settings.site.name, thermometer, *(to_text(time + s * _SAME_ROUND) for s in (-1, 1, 0))],
-    ).fetchone()
-    if nearest is None or nearest[0] is None or nearest[1]:
-        return None
-    return calibrate(settings, thermometer, settings.quantities[thermometer], time, nearest[0])
+class _Derivation:
+    """A log's derived columns from its raw ones; none for a row that is to stay as it is."""
+
+    def __init__(self, db: Database, settings: Settings) -> None:
+        self._db, self._settings, self._calibrator = db, settings, Calibrator(settings)
+        sql = "SELECT id, name, quantity FROM sensor WHERE site = ?"
+        rows = db.execute(sql, [settings.site.name]).fetchall()
+        self.sensors = {row: (name, quantity) for row, name, quantity in rows}
+        self._rows = {name: row for row, name, _ in rows}
+
+    def reading(self, sensor: int, text: str, raw: float) -> Derived:
+        (name, quantity), time = self.sensors[sensor], from_text(text)
+        entry = self._calibrator.entry(name, time)
+        temperature = self._temperature(name, time) if entry and entry.of_cell else None
+        return (self._calibrator.value(name, quantity, time, raw, temperature),)
+
+    def operating_point(
+        self, _: int, text: str, side: str, duration: float | None, load: str | None, *raw: float
+    ) -> Derived:
+        if load not in self._settings.instruments:
+            return ()
+        return self._calibrator.operating_point(load, from_text(text), duration, raw)
+
+    def _temperature(self, cell: str, time: float) -> float | None:
+        """A reference cell's own temperature, if it was logged."""
+        name = self._settings.sensors[cell].temperature or ""
+        near = self._db.conn.execute(
+            "SELECT time, raw, fault FROM reading WHERE sensor = ? AND time BETWEEN ? AND ?",
+            [self._rows.get(name, 0), to_text(time - _SAME_ROUND), to_text(time + _SAME_ROUND)],
+        ).fetchall()
+        if not near:
+            return None
+        _, raw, fault = min(near, key=lambda row: round(abs(from_text(row[0]) - time), 3))
+        if raw is None or fault:
+            return None
+        return self._calibrator.value(name, self._settings.quantities[name], time, raw)
 
 
-def _recalibrate_power(
-    writer: Writer, settings: Settings, module: int, name: str, dates: str
-) -> int:
-    changed = 0
-    for batch in _batches(writer, "operating_point", f"module = {module} AND {dates}"):
-        renewed = {}
-        for row in batch:
-            row.update(site=settings.site.name, module=name, time=from_text(row["time"]))
-            old = Power(**{field.name: row[field.name] for field in fields(Power)})
-            if old.load in settings.instruments and (new := calibrate_power(old, settings)) != old:
-                renewed[row["id"]] = new
-        changed += _replace(writer, "operating_point", renewed, writer.add_power)
-    return changed
-
-
-def _batches(writer: Writer, table: str, where: str) -> Iterator[list[dict[str, Any]]]:
-    """Each batch is its own query, so no read stays open to hold up checkpoints."""
-    (newest,) = writer.db.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchall()[0]
-    sql = (
-        f"SELECT * FROM {table} WHERE {where} AND source IS NULL AND (time, id) > (?, ?) "
-        f"AND +id <= {newest} ORDER BY time, id LIMIT {_ROWS_A_BATCH}"
+def _replace(db: Database, log: _Log, renewed: dict[int, tuple[Any, ...]]) -> int:
+    """Another run may have replaced some of the rows meanwhile."""
+    gone = db.conn.execute(
+        f"DELETE FROM {log.table} WHERE id IN (SELECT value FROM json_each(?)) RETURNING id",
+        [json.dumps(list(renewed))],
+    ).fetchall()
+    columns = (*log.raw, *log.derived)
+    db.conn.executemany(
+        f"INSERT INTO {log.table} ({', '.join(columns)}) VALUES ({','.join('?' * len(columns))})",
+        [renewed[row] for (row,) in sorted(gone)],
     )
-    place: list[object] = ["", 0]
-    while batch := list(writer.db.query(sql, place)):
-        place = [batch[-1]["time"], batch[-1]["id"]]
-        yield batch
-
-
-def _replace(
-    writer: Writer, table: str, renewed: dict[int, Record], add: Callable[[Record], None]
-) -> int:
-    if not renewed:
-        return 0
-    with writer.transaction():
-        delete = f"DELETE FROM {table} WHERE id = ?"
-        gone = [row for row in renewed if writer.db.conn.execute(delete, [row]).rowcount]
-        for row in gone:
-            add(renewed[row])
     return len(gone)

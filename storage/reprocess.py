@@ -1,31 +1,37 @@
 """Work results out again from raw data, a few rows a transaction, beside a running daemon."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from importlib.metadata import version
+from itertools import tee
 
 from sqlite_utils import Database
 
 from config.settings import Settings
-from storage.imports.reference import SAMPLE, usual_current
-from storage.imports.sources import load_sources, serving
-from storage.imports.weather_join import WeatherJoin
+from processing.curve import ALGORITHM
+from storage.bookmark import Bookmark
+from storage.chosen_rows import ChosenRows
+from storage.imports.sources import load_sources
+from storage.pacing import Pacer
 from storage.recalibrating import recalibrate
-from storage.result_rows import result_row
-from storage.results import Result, device_of
+from storage.renewing import Renewal
 from storage.selection import Selection, newest_config, sites_in
-from storage.stored import Stored, load_sweeps
-from storage.thinned import derive_stored
+from storage.workers import Workers, usable_cores
 from storage.writer import Writer
 
 Progress = Callable[[int, int], None]
 """Called with the rows done and the rows in all."""
 
-_SWEEPS_A_BATCH = 200
+SWEEPS_A_BATCH = 500
+# Fewer are done sooner than a worker starts.
+_SWEEPS_FOR_A_WORKER = 2500
 
 
 @dataclass
 class Reprocessed:
+    """What this run did, without what an interrupted one had done before it."""
+
     sweeps: int = 0
     readings: int = 0
     """Only those whose value changed."""
@@ -42,55 +48,24 @@ class SiteResults:
                 self.writer.add_config(settings, time.time())
         self.config, self.settings = newest_config(db, site)
 
+    def renewal(self) -> Renewal:
+        return Renewal(self.site, self.settings, load_sources(self.db, self.site))
+
     def count(self, module: int, where: str) -> int:
-        sql = f"SELECT count(*) FROM sweep s WHERE s.module = ? AND {where}"
-        return int(self.db.execute(sql, [module]).fetchone()[0])
+        return ChosenRows(self.db, "sweep", "module", [module], where).count()
 
     def usual_current(self, module: int, name: str) -> float | None:
         """What stands in for the data sheet's Isc; None if there is a data sheet."""
-        if device_of(self.settings, name).i_sc:
-            return None
-        join = WeatherJoin(self.db, self.site, serving(load_sources(self.db, self.site), name))
-        # An id ends in a hash, so this is an even sample whatever the order of import.
-        sample = self.db.execute(
-            "SELECT id FROM sweep WHERE module = ? AND source IS NOT NULL "
-            "ORDER BY substr(uid, -8) LIMIT ?",
-            [module, SAMPLE],
-        ).fetchall()
-        found = (each for row in sample for each in load_sweeps(self.db, "s.id = ?", row))
-        return usual_current(join.apply(each.sweep) for each in found)
+        return self.renewal().usual_current(self.db, (module, name))
 
     def renew(self, module: int, name: str, where: str, usual: float | None) -> Iterator[int]:
         """Give new results to the module's sweeps that satisfy `where`; yields batch sizes."""
-        sources = load_sources(self.db, self.site)
-        join = WeatherJoin(self.db, self.site, serving(sources, name))
-        sheet = device_of(self.settings, name)
-
-        def result(stored: Stored) -> Result:
-            if stored.source is None:
-                return derive_stored(self.db, stored.row, stored.sweep, self.settings)
-            source = sources.get(stored.source)
-            cells = sheet.cells_in_series or (source.cells_in_series if source else None)
-            device = replace(sheet, i_sc=sheet.i_sc or usual, cells_in_series=cells)
-            sweep = join.apply(stored.sweep)
-            return derive_stored(self.db, stored.row, sweep, self.settings, device)
-
-        for batch in self._batches(module, where):
-            results = [(stored.row, result_row(result(stored))) for stored in batch]
-            with self.writer.transaction():
+        renewal, pacer = replace(self.renewal(), usual={name: usual}), Pacer(self.writer)
+        for rows in ChosenRows(self.db, "sweep", "module", [module], where).ids(SWEEPS_A_BATCH):
+            results = renewal.results(self.db, rows)
+            with pacer.transaction():
                 self.writer.set_results(results, self.config)
-            yield len(batch)
-
-    def _batches(self, module: int, where: str) -> Iterator[list[Stored]]:
-        """Each batch is its own query, so no read stays open to hold up checkpoints."""
-        chosen = f"s.module = {module} AND {where}"
-        sql = f"SELECT min(s.id) - 1, max(s.id) FROM sweep s WHERE {chosen}"
-        done, last = self.db.execute(sql).fetchall()[0]
-        # The + keeps SQLite on the primary key, where a batch needs no sorting.
-        following = f"s.id > ? AND s.id <= ? AND +{chosen} ORDER BY s.id LIMIT {_SWEEPS_A_BATCH}"
-        while last and (batch := load_sweeps(self.db, following, [done, last])):
-            yield batch
-            done = batch[-1].row
+            yield len(rows)
 
     def noted_current(self, module: int) -> str:
         """The usual current with which all of the module's imported results were derived."""
@@ -105,30 +80,84 @@ class SiteResults:
                 self.db.execute(sql, [f"usual current {module}", str(usual)])
 
 
+class _Share:
+    """One site's share of a run."""
+
+    def __init__(self, results: SiteResults, selection: Selection) -> None:
+        self.results, self.site, self.renewal = results, results.site, results.renewal()
+        self.modules = selection.modules_of(results.db, self.site)
+        self.dates = selection.condition("s.time", results.settings)
+        owners = [row for row, _ in self.modules]
+        self.sweeps = ChosenRows(results.db, "sweep", "module", owners, self.dates)
+
+    def find_usual_currents(self, workers: Workers) -> None:
+        if self.renewal.sources:
+            found = workers.map(self.renewal.usual_current, self.modules)
+            usual = {name: x for (_, name), x in zip(self.modules, found, strict=True)}
+            self.renewal = replace(self.renewal, usual=usual)
+
+    def note_usual_currents(self) -> None:
+        for module, name in self.modules:
+            self.results.note_current(module, self.renewal.usual.get(name))
+
+    def basis(self) -> object:
+        """All that decides which results this site's sweeps get."""
+        return self.site, self.results.config, self.dates, self.renewal.sources, self.renewal.usual
+
+    def renew(self, workers: Workers, bookmark: Bookmark) -> Iterator[int]:
+        """Yields batch sizes."""
+        batches, asked = tee(self.sweeps.ids(SWEEPS_A_BATCH, bookmark.place("sweep", self.site)))
+        for results, rows in zip(workers.map(self.renewal.results, asked), batches, strict=True):
+            with bookmark.advancing("sweep", self.site, rows[-1]):
+                self.results.writer.set_results(results, self.results.config)
+            yield len(rows)
+
+
 def reprocess(
     db: Database,
     settings: Settings | None = None,
     selection: Selection | None = None,
     progress: Progress = lambda done, total: None,
+    *,
+    jobs: int | None = None,
+    say: Callable[[str], None] = lambda message: None,
 ) -> Reprocessed:
-    """With `settings`, their site; without, every site by its newest stored settings."""
+    """With `settings`, their site; without, every site by its newest stored settings.
+
+    Carries on from a run that was interrupted, if it was of the same work. `jobs` is the number
+    of processes that model; by default it suits the machine and the work.
+    """
     selection = selection or Selection()
     selection.check(db)
     names = [settings.site.name] if settings else sites_in(db)
-    sites = [SiteResults(db, name, settings) for name in names]
-    work = [
-        (site, module, name, selection.condition("s.time", site.settings))
-        for site in sites
-        for module, name in selection.modules_of(db, site.site)
-    ]
-    total = sum(site.count(module, where) for site, module, _, where in work)
-    done = Reprocessed()
-    for site, module, name, where in work:
-        usual = site.usual_current(module, name)
-        for count in site.renew(module, name, where, usual):
-            done.sweeps += count
-            progress(done.sweeps, max(total, done.sweeps))
+    shares = [_Share(SiteResults(db, name, settings), selection) for name in names]
+    total, done = sum(share.sweeps.count() for share in shares), Reprocessed()
+    with Workers(db, _workers_for(total, jobs)) as workers:
+        for share in shares:
+            share.find_usual_currents(workers)
+        bookmark = Bookmark(Pacer(Writer(db), say), _basis(shares, selection))
+        before = sum(x.sweeps.count(upto=bookmark.place("sweep", x.site)) for x in shares)
+        if bookmark.is_resumed:
+            say(f"Resuming an interrupted run: {before:,} of {total:,} sweeps are done.")
+        for share in shares:
+            for count in share.renew(workers, bookmark):
+                done.sweeps += count
+                progress(before + done.sweeps, max(total, before + done.sweeps))
+    for share in shares:
         if not (selection.first or selection.last):
-            site.note_current(module, usual)
-    done.readings = sum(recalibrate(s.writer, s.settings, selection) for s in sites if s.settings)
+            share.note_usual_currents()
+        if share.results.settings:
+            done.readings += recalibrate(db, share.results.settings, selection, bookmark)
+    bookmark.remove()
     return done
+
+
+def _workers_for(sweeps: int, jobs: int | None) -> int:
+    if jobs is None:
+        return min(usable_cores(), sweeps // _SWEEPS_FOR_A_WORKER)
+    return min(jobs, -(-sweeps // SWEEPS_A_BATCH))
+
+
+def _basis(shares: Sequence[_Share], selection: Selection) -> object:
+    modules = sorted(set(selection.modules))
+    return version("ivdaq"), ALGORITHM, modules, [share.basis() for share in shares]

@@ -2,13 +2,13 @@
 
 import json
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
 from sqlite_utils import Database
 
 from config.settings import Settings
-from config.values import to_unix
 from storage.errors import StoreError
+from storage.logs import unix_span
 from storage.times import to_text
 
 
@@ -33,12 +33,7 @@ class Selection:
 
     def span(self, settings: Settings | None) -> tuple[float | None, float | None]:
         """Unix times: the first that is chosen, and the first after it that is not."""
-        zone = settings.zone if settings else UTC
-        start = to_unix(self.first, zone) if self.first else None
-        if isinstance(self.last, datetime):
-            # Stored times are whole milliseconds.
-            return start, to_unix(self.last, zone) + 0.001
-        return start, to_unix(self.last + timedelta(1), zone) if self.last else None
+        return unix_span(self.first, self.last, settings.zone if settings else UTC)
 
     def condition(self, column: str, settings: Settings | None) -> str:
         """SQL for a column of stored times. An undated row is outside any dates."""

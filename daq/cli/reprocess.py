@@ -1,10 +1,25 @@
 """`ivdaq reprocess`."""
 
+import sys
 from contextlib import closing
+from typing import Annotated
+
+import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection, sweep_progress
 from daq.wording import counted
+
+JobsOption = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs",
+        metavar="N",
+        min=1,
+        max=64,
+        help="Processes that model. By default one for each core, at low priority.",
+    ),
+]
 
 
 def reprocess(
@@ -13,10 +28,12 @@ def reprocess(
     module: ModulesOption = None,
     first: FromOption = None,
     last: ToOption = None,
+    jobs: JobsOption = None,
 ) -> None:
     """Work out results again from the raw data, as after a change of calibration.
 
     With --db alone, each site's newest stored config serves. A daemon may keep running.
+    After an interruption, the same command carries on where it stopped.
     """
     from storage import reprocess as results
     from storage.database import open_for_writing
@@ -32,9 +49,17 @@ def reprocess(
                 f"the config is of site {settings.site.name!r}, but {path} holds "
                 f"{', '.join(map(repr, sites))}; give the matching config, or --db alone"
             )
-        with sweep_progress() as progress:
-            done = results.reprocess(store, settings, chosen, progress)
+        try:
+            with sweep_progress() as progress:
+                done = results.reprocess(store, settings, chosen, progress, jobs=jobs, say=_say)
+        except KeyboardInterrupt:
+            _say("Interrupted. The same command carries on from here.")
+            raise
     print(
         f"Reprocessed {counted(done.sweeps, 'sweep')}; "
         f"{counted(done.readings, 'weather reading')} changed."
     )
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
