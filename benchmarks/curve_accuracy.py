@@ -1,6 +1,5 @@
-"""Accuracy, flags and speed of curve modelling beside pvlib: python -m benchmarks.curve_accuracy"""
+"""Accuracy and flags of curve modelling beside pvlib: python -m benchmarks.curve_accuracy"""
 
-import time
 from collections import Counter
 
 import numpy as np
@@ -9,7 +8,6 @@ from benchmarks import curve_data
 from benchmarks.curve_models import DEVICES, even_sweep, load_sweep, shaded, single_diode, two_diode
 from benchmarks.curve_reference import DIODE, astm, optimum, rmse, sandia
 from processing.curve import is_usable, model_curve
-from processing.curve.diode import fit_diode
 
 MAIN = ("i_sc", "v_oc", "p_mp")
 SILICON = ("module", "string", "heterojunction", "low light")
@@ -116,21 +114,6 @@ def real_curves(title, curves):
     )
 
 
-def speed(curves):
-    lit = [(v, i) for v, i in curves if np.median(i) > 1][::12]
-    works = {
-        "model_curve": model_curve,
-        "its diode fit": lambda v, i: fit_diode(v / v.max(), i / i.max()),
-        "astm_e1036": astm,
-        "scipy fit": optimum,
-    }
-    for title, work in works.items():
-        start = time.process_time()
-        for curve in lit:
-            work(*curve)
-        print(f"{title}: {1e3 * (time.process_time() - start) / len(lit):.1f} ms a curve")
-
-
 def main():
     rng = np.random.default_rng(0)
     known_curves(rng)
@@ -144,7 +127,6 @@ def main():
     real_curves("Daystar mini-module", [(v, i) for v, i in daystar if v.max() <= 10])
     real_curves("NIST", curve_data.nist())
     print(f"RTC France: {model_curve(*curve_data.classic('RTC33D1000W.csv')).rmse:.4e} A")
-    speed(sdle)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from processing.curve.arrays import robust_sigma
+from processing.curve.arrays import SIGMA_PER_MEDIAN
 
 Floats = NDArray[np.float64]
 Form = Literal["gain", "offset"] | int
@@ -40,7 +40,7 @@ def fit_calibration(raw: Floats, reference: Floats, form: Form) -> Fit:
         residuals = reference - polynomial.polyval(raw, _rough(raw, reference, form))
         for _ in range(3):
             distance = np.abs(residuals - np.median(residuals[keep]))
-            keep = distance <= _OUTLIER_SIGMAS * robust_sigma(distance) + 1e-9
+            keep = distance <= _OUTLIER_SIGMAS * SIGMA_PER_MEDIAN * np.median(distance) + 1e-9
             if len(np.unique(raw[keep])) < unknowns:
                 keep[:] = True
                 break

@@ -1,10 +1,10 @@
-"""Modelling of one I-V curve. docs/curves.md gives the methods and docs/flags.md the rules."""
+"""Modelling of I-V curves. docs/curves.md gives the methods and docs/flags.md the rules."""
 
+from processing.curve.cleaning import clean_points
 from processing.curve.diode import diode_current
 from processing.curve.flags import FLAGS, is_usable
 from processing.curve.model import ALGORITHM, model_curve, model_curves
 from processing.curve.parameters import model_parameters
-from processing.curve.points import clean_points
 from processing.curve.thresholds import Thresholds
 from processing.curve.translation import (
     iec60891_procedure_1,

@@ -1,20 +1,56 @@
-"""Array helpers for short arrays, where numpy's own spend most of their time on overhead."""
+"""Statistics of each row of an array."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+
+SIGMA_PER_MEDIAN = 1.4826
+"""The standard deviation of normal noise over the median of its size."""
 
 
-def median(x: Array) -> float:
-    ordered = np.sort(x)
-    return float(ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
+def pick(x: NDArray[Any], columns: Index) -> NDArray[Any]:
+    """One column of each row, or several."""
+    rows = np.arange(len(x))
+    return np.asarray(x[rows if columns.ndim == 1 else rows[:, None], columns])
 
 
-def robust_sigma(deviations: Array) -> float:
+def first(mask: Mask) -> Index:
+    return np.asarray(mask.argmax(axis=1))
+
+
+def last(mask: Mask) -> Index:
+    return np.asarray(mask.shape[1] - 1 - mask[:, ::-1].argmax(axis=1))
+
+
+def ordered(x: Array, where: Mask) -> Array:
+    """The chosen values in ascending order, then infinities."""
+    chosen = np.where(where, x, np.inf)
+    chosen.sort(axis=1)
+    return chosen
+
+
+def middle(ascending: Array, count: Index) -> Array:
+    return np.asarray((pick(ascending, (count - 1) // 2) + pick(ascending, count // 2)) / 2)
+
+
+def robust_sigma(deviations: Array, where: Mask) -> Array:
     """The standard deviation of normal noise about zero, unmoved by outliers."""
-    return 1.4826 * median(np.abs(deviations)) if len(deviations) else 0.0
+    return SIGMA_PER_MEDIAN * middle(ordered(np.abs(deviations), where), where.sum(axis=1))
+
+
+def line(x: Array, y: Array, where: Mask) -> tuple[Array, Array]:
+    """The intercept and slope of the least-squares line through the chosen points."""
+    weight = where / where.sum(axis=1, keepdims=True)
+    centre = np.vecdot(weight, x)
+    offset = x - centre[:, None]
+    leverage = weight * offset
+    slope = np.vecdot(leverage, y) / np.vecdot(leverage, offset)
+    return np.vecdot(weight, y) - slope * centre, slope
 
 
 def roughness(x: Array, y: Array) -> Array:
@@ -22,19 +58,21 @@ def roughness(x: Array, y: Array) -> Array:
 
     Scaled to have the variance of the noise in `y` (Gasser, Sroka and Jennen-Steinmetz).
     """
-    share = (x[2:] - x[1:-1] + 1e-12) / (x[2:] - x[:-2] + 2e-12)
-    rest = 1 - share
-    return (y[1:-1] - share * y[:-2] - rest * y[2:]) / np.sqrt(1 + share**2 + rest**2)
+    gaps = x[..., 1:] - x[..., :-1] + 1e-12
+    share = gaps[..., 1:] / (gaps[..., 1:] + gaps[..., :-1])
+    rises = y[..., 1:] - y[..., :-1]
+    off = share * (rises[..., :-1] + rises[..., 1:]) - rises[..., 1:]
+    return np.asarray(off / np.sqrt(2 + 2 * share * (share - 1)))
 
 
-def resolution(x: Array) -> float:
+def resolution(x: Array) -> Array:
     """The step of the converter that gave `x`, or 0 where the values show none."""
-    steps = np.diff(np.sort(x))
-    steps = np.sort(steps[steps > 1e-9])[:12]
-    if len(steps) < 4:
-        return 0.0
+    levels = np.sort(x, axis=1)
+    steps = levels[:, 1:] - levels[:, :-1]
+    steps = ordered(steps, steps > 1e-9)[:, :12]
     # In a sparse sweep no two levels need be neighbours, so the least step may be a multiple.
-    candidates = steps[0] / np.arange(1, 9)
-    multiples = steps / candidates[:, None]
-    fits = np.abs(multiples - np.rint(multiples)).max(axis=1) < 0.1
-    return float(candidates[fits.argmax()]) if fits.any() else 0.0
+    candidates = steps[:, :1] / np.arange(1, 9)
+    multiples = steps.T[:, :, None] / candidates
+    fits = ~np.asarray((np.abs(multiples - np.rint(multiples)) >= 0.1).any(axis=0))
+    known = fits.any(axis=1) & (steps[:, 3] < np.inf)
+    return np.where(known, pick(candidates, first(fits)), 0.0)

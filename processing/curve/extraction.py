@@ -1,17 +1,18 @@
-"""The six parameters of a surveyed curve, as far as its points support them."""
+"""The six parameters of surveyed curves, as far as their points support them."""
 
-import math
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from processing.curve import key_points, plain
-from processing.curve.key_points import End, Peak, Segment
+from processing.curve.arrays import Array, Index, last, pick
+from processing.curve.fitted import Segments
+from processing.curve.key_points import End, Peak
 from processing.curve.points import Points
 from processing.curve.regression import Estimate
+from processing.curve.rules import Rule
 from processing.curve.survey import Survey
 from processing.curve.thresholds import Thresholds
-from processing.curve.types import Flag
 
 # Beyond these a value would be invented rather than extrapolated, and is withheld.
 _LONGEST_ISC_GAP = 0.6  # of Voc
@@ -20,105 +21,118 @@ _LONGEST_PEAK_GAP = 0.3  # of Voc
 _LARGEST_UNCERTAINTY = 0.1
 
 
-@dataclass
-class Extraction:
-    """Fields of `CurveModel` in V, A, W and ohm, and the flags that explain missing ones."""
+class Extraction(NamedTuple):
+    """Fields of `CurveModel` in V, A, W and ohm, and the rules that explain each NaN."""
 
-    values: dict[str, float] = field(default_factory=dict)
-    flags: list[Flag] = field(default_factory=list)
-
-    def add(self, name: str, estimate: Estimate, scale: float) -> None:
-        self.values[name] = float(estimate.value * scale)
-        self.values[f"u_{name}"] = float(estimate.u * scale)
+    values: dict[str, Array]
+    rules: list[Rule]
 
 
-def extract(points: Points, curve: Survey, thresholds: Thresholds, method: str) -> Extraction:
+def extract(points: Points, curves: Survey, thresholds: Thresholds, method: str) -> Extraction:
     fits = plain if method == "plain" else key_points
-    short: End = fits.short_circuit(curve.segments[0])
-    opened: End = fits.open_circuit(curve.segments[-1])
-    peak = _global_peak(curve, [fits.maximum_power(segment) for segment in curve.segments])
-    v, i = points.v, points.i
-    result = Extraction()
+    lowest = highest = curves.segments
+    if len(curves.segments) > len(points):
+        lowest, highest = lowest.take(curves.first_segment), highest.take(curves.last_segment)
+    short: End = fits.short_circuit(lowest)
+    opened: End = fits.open_circuit(highest)
+    peak = _global_peak(curves, fits.maximum_power(curves.segments))
+    v_oc = _within_reach(opened.intercept, highest)
 
     # The gaps are judged against what was measured, so that a wild fit cannot excuse itself.
-    isc_gap = float(max(v[0], 0) / v[-1])
-    voc_gap = float(max(i[-3:].min(), 0) / i.max())
-    voc_limit = thresholds.max_voc_gap * (2.5 if points.passed_voc else 1)
-    if isc_gap > thresholds.max_isc_gap:
-        result.flags.append(Flag("incomplete_isc", isc_gap, thresholds.max_isc_gap))
-    if voc_gap > voc_limit:
-        result.flags.append(Flag("incomplete_voc", voc_gap, voc_limit))
+    v, i, count = points.v, points.i, points.count
+    isc_gap = np.maximum(v[:, 0], 0) / v[:, -1]
+    voc_gap = np.maximum(pick(i, count[:, None] - np.arange(1, 4)).min(axis=1), 0) / i.max(axis=1)
+    voc_limit = thresholds.max_voc_gap * np.where(points.passed_voc, 2.5, 1)
+    has_peak = ~np.isnan(peak.p_mp.value)
+    after = np.minimum((v < peak.v_mp.value[:, None]).sum(axis=1), count - 1)
+    peak_gap = np.where(has_peak, (pick(v, after) - pick(v, after - 1)) / v[:, -1], np.nan)
+    short_of_isc, short_of_voc = isc_gap > thresholds.max_isc_gap, voc_gap > voc_limit
 
-    wanted = {}
     # A sweep that starts beyond the peak has not seen the flat part.
-    if isc_gap <= thresholds.max_isc_gap or (isc_gap <= _LONGEST_ISC_GAP and (v * i).argmax() > 1):
-        wanted["i_sc"] = short.intercept
-    if voc_gap <= max(_LONGEST_VOC_GAP, voc_limit):
-        wanted["v_oc"] = _within_reach(opened.intercept, curve.segments[-1])
-    if peak is not None:
-        after = min(int(np.searchsorted(v, peak.v_mp.value)), len(v) - 1)
-        peak_gap = float((v[after] - v[after - 1]) / v[-1])
-        if peak_gap > thresholds.max_peak_gap:
-            result.flags.append(Flag("too_few_points", peak_gap, thresholds.max_peak_gap))
-        if peak_gap <= max(_LONGEST_PEAK_GAP, thresholds.max_peak_gap):
-            wanted["p_mp"] = peak.p_mp
-    elif not result.flags:
-        result.flags.append(Flag("uncertain"))
+    saw_flat_part = (isc_gap <= _LONGEST_ISC_GAP) & ((v * i).argmax(axis=1) > 1)
+    wanted = np.array(
+        [
+            ~short_of_isc | saw_flat_part,
+            voc_gap <= np.maximum(_LONGEST_VOC_GAP, voc_limit),
+            peak_gap <= max(_LONGEST_PEAK_GAP, thresholds.max_peak_gap),
+        ]
+    )
+    doubt = _relative(*np.array([short.intercept, v_oc, peak.p_mp]).transpose(1, 0, 2))
+    worst = np.where(wanted, doubt, 0.0).max(axis=0)
+    sure = wanted & (doubt <= max(_LARGEST_UNCERTAINTY, thresholds.max_uncertainty))
+    rules = [
+        Rule("incomplete_isc", short_of_isc, isc_gap, thresholds.max_isc_gap),
+        Rule("incomplete_voc", short_of_voc, voc_gap, voc_limit),
+        Rule.above("too_few_points", peak_gap, thresholds.max_peak_gap),
+        Rule("uncertain", ~(has_peak | short_of_isc | short_of_voc)),
+        Rule(
+            "uncertain",
+            worst > thresholds.max_uncertainty,
+            np.minimum(worst, 1.0),
+            thresholds.max_uncertainty,
+        ),
+    ]
 
-    doubt = {name: _relative(estimate) for name, estimate in wanted.items()}
-    if (worst := max(doubt.values(), default=0.0)) > thresholds.max_uncertainty:
-        result.flags.append(Flag("uncertain", min(worst, 1.0), thresholds.max_uncertainty))
-    sure = {
-        n for n, u in doubt.items() if u <= max(_LARGEST_UNCERTAINTY, thresholds.max_uncertainty)
-    }
-
-    for name, slope, end, scale in (
-        ("i_sc", "r_sc", short, points.amps),
-        ("v_oc", "r_oc", opened, points.volts),
+    of_isc, of_voc, of_peak = np.where(sure, 1.0, np.nan)
+    ff = peak.p_mp.value / (short.intercept.value * v_oc.value)
+    ohms = points.volts / points.amps
+    values = {"r_sc": short.resistance * of_isc * ohms, "r_oc": opened.resistance * of_voc * ohms}
+    for name, (value, u), scale in (
+        ("i_sc", short.intercept, of_isc * points.amps),
+        ("v_oc", v_oc, of_voc * points.volts),
+        ("i_mp", peak.i_mp, of_peak * points.amps),
+        ("v_mp", peak.v_mp, of_peak * points.volts),
+        ("p_mp", peak.p_mp, of_peak * points.volts * points.amps),
+        ("ff", (ff, ff * np.sqrt((doubt**2).sum(axis=0))), of_isc * of_voc * of_peak),
     ):
-        if name in sure:
-            result.add(name, wanted[name], scale)
-            if end.resistance is not None:
-                result.values[slope] = float(end.resistance * points.volts / points.amps)
-    if peak is not None and "p_mp" in sure:
-        result.add("i_mp", peak.i_mp, points.amps)
-        result.add("v_mp", peak.v_mp, points.volts)
-        result.add("p_mp", peak.p_mp, points.volts * points.amps)
-        if len(sure) == 3:
-            ff = peak.p_mp.value / (wanted["i_sc"].value * wanted["v_oc"].value)
-            result.add("ff", Estimate(1.0, math.hypot(*doubt.values())), ff)
-    return result
+        values[name], values[f"u_{name}"] = value * scale, u * scale
+    return Extraction(values, rules)
 
 
-def _relative(estimate: Estimate) -> float:
-    ratio = estimate.u / estimate.value if 0 < estimate.value < math.inf else math.inf
-    return float(ratio) if ratio >= 0 else math.inf
+def _relative(value: Array, u: Array) -> Array:
+    return np.where((value > 0) & (value < np.inf) & (u >= 0), u / value, np.inf)
 
 
-def _within_reach(v_oc: Estimate, last: Segment) -> Estimate:
+def _within_reach(v_oc: Estimate, final: Segments) -> Estimate:
     """Refuse a Voc that the last points rule out, as a fit to a short final step can give."""
-    v, i = last.v, last.i
-    flowing = v[i > 0.01 + 5 * np.sqrt(last.variance)]
-    gap = min(max(i[-1], 0) / np.abs(i).max(), 0.9)
+    v, i = final.v, final.i
+    flowing = (i > 0.01 + 5 * np.sqrt(final.variance)) & final.real
+    gap = np.minimum(np.maximum(i[:, -1], 0) / np.abs(i).max(axis=1), 0.9)
     # A concave curve meets the axis no later than the line from its top through its end.
-    latest = v[-1] + 0.02 + (v[-1] - v[0]) * gap / (1 - gap)
-    earliest = (flowing[-1] if len(flowing) else v[0]) - 0.01
-    if earliest <= v_oc.value <= latest and v_oc.u < 0.02:
+    latest = v[:, -1] + 0.02 + (v[:, -1] - v[:, 0]) * gap / (1 - gap)
+    earliest = pick(v, last(flowing) * flowing.any(axis=1)) - 0.01
+    reached = (earliest <= v_oc.value) & (v_oc.value <= latest)
+    trusted = reached & (v_oc.u < 0.02)
+    if trusted.all():
         return v_oc
-    if i[-2] > 3 * abs(i[-1]):
-        # The last point is all there is of the final fall; the chord bounds its distance to Voc.
-        current = np.hypot(i[-1], np.sqrt(last.variance[-2]))
-        return Estimate(v[-1], current * (v[-1] - v[-2]) / (i[-2] - i[-1]))
-    return Estimate(v_oc.value, v_oc.u if earliest <= v_oc.value <= latest else math.inf)
+    # Where the last point is all there is of the final fall, the chord bounds its distance to Voc.
+    v_before, i_before, variance = (pick(x, final.count - 2) for x in (v, i, final.variance))
+    by_chord = ~trusted & (i_before > 3 * np.abs(i[:, -1]))
+    distance = np.sqrt(i[:, -1] ** 2 + variance) * (v[:, -1] - v_before) / (i_before - i[:, -1])
+    return Estimate(
+        np.where(by_chord, v[:, -1], v_oc.value),
+        np.where(by_chord, distance, np.where(reached, v_oc.u, np.inf)),
+    )
 
 
-def _global_peak(curve: Survey, peaks: list[Peak | None]) -> Peak | None:
-    """The highest peak, unless the points themselves say that it is not the maximum."""
-    best = max((p for p in peaks if p is not None), key=lambda p: p.p_mp.value, default=None)
-    if best is None:
-        return None
-    slack = 0.01 * best.p_mp.value + 5 * curve.noise
+def _global_peak(curves: Survey, peaks: Peak) -> Peak:
+    """Each curve's highest peak, unless the points themselves say that it is not the maximum."""
+    segments, starts = curves.segments, curves.first_segment
+    v, i = segments.v, segments.i
     # Current never rises, so between two points it is at most that of the first.
-    v, i = (np.concatenate(x) for x in zip(*((s.v, s.i) for s in curve.segments), strict=True))
-    lowest, highest = (v * i).max(), (v[1:] * i[:-1]).max()
-    return best if lowest - slack <= best.p_mp.value <= highest + slack else None
+    within = np.where(segments.real[:, 1:], v[:, 1:] * i[:, :-1], -np.inf).max(axis=1)
+    across = np.append(v[1:, 0] * i[:-1, -1], 0)
+    across[curves.last_segment] = -np.inf
+    lowest = np.maximum.reduceat((v * i).max(axis=1), starts)
+    highest = np.maximum.reduceat(np.maximum(within, across), starts)
+
+    best = np.array(peaks)[:, :, _highest(peaks.p_mp.value, starts)]
+    slack = 0.01 * best[2, 0] + 5 * curves.noise
+    possible = (lowest - slack <= best[2, 0]) & (best[2, 0] <= highest + slack)
+    return Peak(*(Estimate(*pair) for pair in np.where(possible, best, np.nan)))
+
+
+def _highest(power: Array, starts: Index) -> Index:
+    """Of each curve's segments, the one with the most power."""
+    curve = np.searchsorted(starts, np.arange(len(power)), side="right")
+    return np.lexsort((-power, curve))[starts]

@@ -2,88 +2,112 @@
 
 import numpy as np
 
-from processing.curve.arrays import Array, Mask, resolution, robust_sigma, roughness
+from processing.curve.arrays import (
+    Array,
+    Index,
+    Mask,
+    last,
+    line,
+    pick,
+    resolution,
+    robust_sigma,
+    roughness,
+)
+from processing.curve.fitted import Fitted, Segments
 
 _FLOOR = 1e-7  # keeps weights finite on a computed curve
 _OUTLIER = 5.5  # standard deviations
 _NEGLIGIBLE = 0.001
 
 
-def scatter(v: Array, residual: Array, conductance: Array) -> tuple[float, float]:
-    """Robust standard deviations of current and voltage, from the flat and the steep part.
+def scatter(curves: Fitted) -> Array:
+    """Two rows: robust standard deviations of current and voltage, from the flat and steep part.
 
-    Only the point-to-point roughness of `residual` counts, so a poor model adds little.
+    Only the point-to-point roughness of the residuals counts, so a poor model adds little.
     """
-    rough, slope = roughness(v, residual), conductance[1:-1]
-    steep = slope > 1
-    across = rough / np.hypot(1, slope)
-    current = robust_sigma(across[~steep] if (~steep).sum() >= 4 else across)
-    voltage = robust_sigma(across[steep]) if steep.sum() >= 4 else current
-    return max(current, _FLOOR), max(voltage, _FLOOR)
+    slope, inner = curves.conductance[:, 1:-1], curves.real[:, 2:]
+    across = roughness(curves.v, curves.residual) / np.sqrt(1 + slope * slope)
+    steep = (slope > 1) & inner
+    steep_points = steep.sum(axis=1)
+    flat = inner & ~(steep & (curves.count - 2 - steep_points >= 4)[:, None])
+    current = robust_sigma(across, flat)
+    voltage = np.where(steep_points >= 4, robust_sigma(across, steep), current)
+    return np.asarray(np.maximum([current, voltage], _FLOOR))
 
 
-def variance(
-    v: Array, i: Array, residual: Array, conductance: Array, start: tuple[float, float]
-) -> Array:
+def variance(curves: Fitted, start: Array) -> Array:
     """The variance of each point's residual in current.
 
     It is the sum of a constant part, a part that grows with the reading, and voltage noise
     seen through the curve's slope, weighed against each other by maximum likelihood from
     `start`, the result of `scatter`.
     """
-    current, voltage = start
-    parts = np.array([np.ones(len(v)), i**2, conductance**2])
-    inner, squares = parts[:, 1:-1], roughness(v, residual) ** 2
-    sizes = np.array([current**2, current**2, voltage**2]) / 2
+    parts = np.stack([np.ones_like(curves.v), curves.i**2, curves.conductance**2], axis=1)
+    inner = parts[:, :, 1:-1] * curves.real[:, None, 2:]
+    squares = roughness(curves.v, curves.residual) ** 2
+    sizes = start[[0, 0, 1]].T[:, None, :] ** 2 / 2
     # Repeated readings of one converter level look quieter than they are.
-    floor = max(_FLOOR**2, resolution(i) ** 2 / 12)
+    floor = np.maximum(_FLOOR**2, resolution(curves.i) ** 2 / 12)[:, None]
+    weights = np.empty((2, *squares.shape))
     for _ in range(6):
-        expected = np.maximum(sizes @ inner, floor)
+        np.divide(1, np.maximum((sizes @ inner)[:, 0], floor), out=weights[0])
         # The cap keeps a kink or a spike from passing for noise.
-        ratio = np.minimum(squares / expected, 12)
-        weights = inner / expected
-        sizes *= (weights @ ratio) / (weights.sum(axis=1) + 1e-300)
+        np.multiply(weights[0], np.minimum(squares * weights[0], 12), out=weights[1])
+        sums = weights.transpose(1, 0, 2) @ inner.mT
+        sizes = sizes * sums[:, 1:] / (sums[:, :1] + 1e-300)
     # The fit passes through a few steep points whatever their noise, so it is assumed instead.
-    unseen = max(1 - (conductance > 1).sum() / 8, 0)
-    sizes[2] = max(sizes[2], unseen * (sizes[0] + sizes[1]))
-    return np.asarray(np.maximum(sizes @ parts * len(v) / (len(v) - 3), floor))
+    unseen = np.maximum(1 - ((curves.conductance > 1) & curves.real).sum(axis=1) / 8, 0)
+    sizes[:, 0, 2] = np.maximum(sizes[:, 0, 2], unseen * (sizes[:, 0, 0] + sizes[:, 0, 1]))
+    sizes *= (curves.count / (curves.count - 3))[:, None, None]
+    return np.asarray(np.maximum((sizes @ parts)[:, 0], floor))
 
 
-def settling(v: Array, residual: Array, sigma: float) -> int:
+def settling(curves: Fitted, sigma: Array) -> Index:
     """How many of the lowest points are a tracer's switching transient.
 
-    Up to four lie off the line that the next ones follow, and join it more abruptly than any
+    Up to four lie off the line that the next eight follow, and join it more abruptly than any
     bypass diode could.
     """
-    limit = max(_OUTLIER * sigma, _NEGLIGIBLE)
-    if len(v) < 30 or np.ptp(residual[:6]) < limit:
-        return 0
-    for count in (4, 3, 2, 1):
-        x, y = v[count : count + 8] - v[count], residual[count : count + 8]
-        if v[count] - v[count - 1] > 0.025 or not 0.01 < x[-1] < 0.2:
-            continue
-        centred = x - x.mean()
-        line = y.mean() + (v[: count + 8] - v[count] - x.mean()) * (centred @ y) / (centred @ x)
-        off = residual[: count + 8] - line
-        size = np.abs(off[:count])
-        # The last of them must stand clear, and the whole fall must be abrupt.
-        abrupt = off[0] < 0 or v[count] - v[np.flatnonzero(size > 0.7 * size.max())[-1]] < 0.015
-        if abrupt and size[-1] > max(limit, 4 * np.abs(off[count:]).max()):
-            return count
-    return 0
-
-
-def lone_outliers(v: Array, residual: Array, sigma: Array) -> Mask:
-    """Points far off a course that their neighbours keep. A kink takes its neighbours along."""
-    found = np.zeros(len(v), dtype=bool)
     limit = np.maximum(_OUTLIER * sigma, _NEGLIGIBLE)
-    if len(v) < 20:
+    found = np.zeros(len(curves), dtype=np.intp)
+    rows = np.flatnonzero((curves.count >= 30) & (np.ptp(curves.residual[:, :6], axis=1) >= limit))
+    if not len(rows):
         return found
-    suspects = np.flatnonzero(np.abs(roughness(v, residual)) > 0.7 * limit[1:-1]) + 1
-    for k in suspects.tolist():
-        ends = [max(k - 2, 0), min(k + 2, len(v) - 1)]
-        near = slice(k - 1, k + 2)
-        before, here, after = np.abs(residual[near] - np.interp(v[near], v[ends], residual[ends]))
-        close = v[k + 1] - v[k - 1] < 0.12
-        found[k] = close and here > limit[k] and max(before, after) < 0.25 * here
+    # Each curve is tried with every count.
+    count = np.tile(np.arange(1, 5), len(rows))
+    v, residual, limit = (
+        x.repeat(4, axis=0) for x in (curves.v[rows, :12], curves.residual[rows, :12], limit[rows])
+    )
+    before = np.arange(12) < count[:, None]
+    after = ~before & (np.arange(12) < count[:, None] + 8)
+    joint = pick(v, count)
+    span = pick(v, count + 7) - joint
+    intercept, slope = line(v, residual, after)
+    off = residual - intercept[:, None] - slope[:, None] * v
+    size = np.abs(off) * before
+    # The last of them must stand clear, and the whole fall must be abrupt.
+    clear = pick(size, count - 1) > np.maximum(limit, 4 * (np.abs(off) * after).max(axis=1))
+    fall = joint - pick(v, last(size > 0.7 * size.max(axis=1, keepdims=True)))
+    dense = (joint - pick(v, count - 1) <= 0.025) & (span > 0.01) & (span < 0.2)
+    settles = dense & clear & ((off[:, 0] < 0) | (fall < 0.015))
+    found[rows] = (count * settles).reshape(-1, 4).max(axis=1)
+    return found
+
+
+def lone_outliers(segments: Segments) -> Mask:
+    """Points far off a course that their neighbours keep. A kink takes its neighbours along."""
+    found = np.zeros_like(segments.real)
+    limit = np.maximum(_OUTLIER * np.sqrt(segments.variance), _NEGLIGIBLE)
+    suspect = np.abs(roughness(segments.v, segments.residual)) > 0.7 * limit[:, 1:-1]
+    suspect &= segments.real[:, 2:] & (segments.count >= 20)[:, None]
+    if not suspect.any():
+        return found
+    row, column = np.divmod(np.flatnonzero(suspect), suspect.shape[1])
+    column += 1
+    near = np.clip(column + np.arange(-2, 3)[:, None], 0, segments.count[row] - 1)
+    v, residual = segments.v[row, near], segments.residual[row, near]
+    course = residual[4] - (residual[4] - residual[0]) * (v[4] - v) / (v[4] - v[0] + 1e-300)
+    _, before, here, after, _ = np.abs(residual - course)
+    lone = (v[3] - v[1] < 0.12) & (np.maximum(before, after) < 0.25 * here)
+    found[row, column] = lone & (here > limit[row, column])
     return found

@@ -8,33 +8,40 @@ distance from the default method's value counts towards the uncertainty.
 import numpy as np
 
 from processing.curve import key_points
-from processing.curve.arrays import Array, Mask
-from processing.curve.key_points import End, Peak, Segment, locate_peak
-from processing.curve.regression import Estimate, LocalFit, nested_windows, powers
+from processing.curve.arrays import Array, Mask, ordered, pick
+from processing.curve.fitted import Segments
+from processing.curve.key_points import End, Peak, grid_over, if_clear, locate_peak
+from processing.curve.regression import Estimate, LocalFit, fit_windows, nested_windows
 
 _FEWEST = 6
 
 
-def short_circuit(curve: Segment) -> End:
-    intercept, slope = _line(curve.v, curve.i, width=0.2)
-    return End(_with_bias(intercept, key_points.short_circuit(curve)), slope and 1 / slope)
+def short_circuit(curves: Segments) -> End:
+    intercept, slope = _line(curves.v, curves.i, curves.real, width=0.2)
+    return End(_with_bias(intercept, key_points.short_circuit(curves)), 1 / slope)
 
 
-def open_circuit(curve: Segment) -> End:
-    intercept, slope = _line(curve.i, curve.v, width=0.1)
-    return End(_with_bias(intercept, key_points.open_circuit(curve)), slope)
+def open_circuit(curves: Segments) -> End:
+    intercept, slope = _line(curves.i, curves.v, curves.real, width=0.1)
+    return End(_with_bias(intercept, key_points.open_circuit(curves)), slope)
 
 
-def maximum_power(curve: Segment) -> Peak | None:
-    power = curve.v * curve.i
-    best = power.argmax()
-    if power[best] <= 0 or len(power) < _FEWEST:
-        return None
-    window = power >= min(0.95 * power[best], np.sort(power)[-_FEWEST])
-    fit = _least_squares(powers(curve.v - curve.v[best], 4), power, window)
-    grid = np.linspace(curve.v[window][0], curve.v[window][-1], 201)
-    basis = powers(grid - curve.v[best], 4)
-    return locate_peak(grid, fit.coefficients @ basis, basis, fit)
+def maximum_power(curves: Segments) -> Peak:
+    power = curves.v * curves.i
+    highest = power.max(axis=1, keepdims=True)
+    sixth = -ordered(-power, curves.real)[:, _FEWEST - 1 : _FEWEST]
+    window = (power >= np.minimum(0.95 * highest, sixth)) & curves.real
+    centre = pick(curves.v, power.argmax(axis=1))[:, None]
+    reach = (np.abs(curves.v - centre) * window).max(axis=1, keepdims=True) + 1e-12
+    fit = _least_squares(_powers((curves.v - centre) / reach)[1:], power - highest, window)
+    grid = grid_over(curves, fit)
+    known = np.where((highest > 0) & (curves.count >= _FEWEST)[:, None], highest, np.nan)
+    return locate_peak(grid, known, np.array(_powers((grid - centre) / reach)), fit)
+
+
+def _powers(x: Array) -> list[Array]:
+    square = x * x
+    return [np.ones_like(x), x, square, square * x, square * square]
 
 
 def _with_bias(intercept: Estimate, default: End) -> Estimate:
@@ -42,18 +49,14 @@ def _with_bias(intercept: Estimate, default: End) -> Estimate:
     return Estimate(intercept.value, np.hypot(intercept.u, bias))
 
 
-def _line(x: Array, y: Array, width: float) -> tuple[Estimate, float | None]:
+def _line(x: Array, y: Array, real: Mask, width: float) -> tuple[Estimate, Array]:
     """y at x = 0, and -dy/dx if it stands out of the noise."""
-    window = nested_windows(np.abs(x), [width], _FEWEST)[0]
-    fit = _least_squares(powers(x, 1), y, window)
-    (value, slope), (u, u_slope) = fit.coefficients, np.sqrt(fit.covariance.diagonal())
-    return Estimate(value, u), -slope if -slope > 2 * u_slope else None
+    fit = _least_squares([x], y, nested_windows(np.abs(x), real, np.array([width]), _FEWEST)[:, 0])
+    slope = fit.estimate(1)
+    return fit.estimate(0), if_clear(-slope.value, slope.u)
 
 
-def _least_squares(columns: Array, y: Array, window: Mask) -> LocalFit:
-    columns, y = columns[:, window], y[window]
-    inverse = np.linalg.pinv(columns.T)
-    coefficients = inverse @ y
-    residual = y - coefficients @ columns
-    variance = residual @ residual / max(len(y) - len(columns), 1)
-    return LocalFit(coefficients, variance * inverse @ inverse.T, window)
+def _least_squares(columns: list[Array], y: Array, window: Mask) -> LocalFit:
+    fits = fit_windows(columns, y, np.ones_like(y), window[:, None])
+    coefficients, inverse, misfit, spare = (each[:, 0] for each in fits)
+    return LocalFit(coefficients, inverse * (misfit / np.maximum(spare, 1))[:, None, None], window)
