@@ -33,13 +33,13 @@ class _Log:
     """SQL for a row that has nothing to calibrate."""
 
 
-_WEATHER = _Log(
+WEATHER_LOG = _Log(
     "reading",
     ("sensor", "time", "raw"),
     ("value",),
     "source IS NOT NULL OR fault IS NOT NULL OR raw IS NULL",
 )
-_POWER = _Log(
+POWER_LOG = _Log(
     "operating_point",
     ("module", "time", "side", "duration", "load", "raw_voltage", "raw_current", "raw_power"),
     ("voltage", "current", "power", "energy"),
@@ -50,20 +50,14 @@ _POWER = _Log(
 def recalibrate(db: Database, settings: Settings, selection: Selection, bookmark: Bookmark) -> int:
     """Returns how many rows changed."""
     site, dates = settings.site.name, selection.condition("s.time", settings)
-    derivation = _Derivation(db, settings)
-    chosen = [name for name in settings.modules if name in selection.modules]
-    used = {s for name in chosen for names in settings.sensors_of(name).values() for s in names}
-    # A sensor that has left the config has no calibrations left to go by, so its values stay.
-    sensors = [
-        row
-        for row, (name, _) in derivation.sensors.items()
-        if name in settings.sensors and (name in used or not selection.modules)
-    ]
+    derivation = Derivation(db, settings)
+    names = sensors_to_recalibrate(settings, selection)
+    sensors = [row for name, row in derivation.sensor_rows.items() if name in names]
     modules = [row for row, _ in selection.modules_of(db, site)]
     changed = 0
     for log, owners, derive in (
-        (_WEATHER, sensors, derivation.reading),
-        (_POWER, modules, derivation.operating_point),
+        (WEATHER_LOG, sensors, derivation.reading),
+        (POWER_LOG, modules, derivation.operating_point),
     ):
         rows = ChosenRows(db, log.table, log.raw[0], owners, dates)
         columns, split = ", ".join((log.left_alone, *log.raw, *log.derived)), 2 + len(log.raw)
@@ -79,18 +73,26 @@ def recalibrate(db: Database, settings: Settings, selection: Selection, bookmark
     return changed
 
 
-class _Derivation:
+def sensors_to_recalibrate(settings: Settings, selection: Selection) -> set[str]:
+    """A sensor that has left the config has no calibrations left to go by, so its values stay."""
+    if not selection.modules:
+        return set(settings.sensors)
+    chosen = [name for name in settings.modules if name in selection.modules]
+    return {s for name in chosen for names in settings.sensors_of(name).values() for s in names}
+
+
+class Derivation:
     """A log's derived columns from its raw ones; none for a row that is to stay as it is."""
 
     def __init__(self, db: Database, settings: Settings) -> None:
         self._db, self._settings, self._calibrator = db, settings, Calibrator(settings)
         sql = "SELECT id, name, quantity FROM sensor WHERE site = ?"
         rows = db.execute(sql, [settings.site.name]).fetchall()
-        self.sensors = {row: (name, quantity) for row, name, quantity in rows}
-        self._rows = {name: row for row, name, _ in rows}
+        self._sensors = {row: (name, quantity) for row, name, quantity in rows}
+        self.sensor_rows = {name: row for row, name, _ in rows}
 
     def reading(self, sensor: int, text: str, raw: float) -> Derived:
-        (name, quantity), time = self.sensors[sensor], from_text(text)
+        (name, quantity), time = self._sensors[sensor], from_text(text)
         entry = self._calibrator.entry(name, time)
         temperature = self._temperature(name, time) if entry and entry.of_cell else None
         return (self._calibrator.value(name, quantity, time, raw, temperature),)
@@ -107,7 +109,11 @@ class _Derivation:
         name = self._settings.sensors[cell].temperature or ""
         near = self._db.conn.execute(
             "SELECT time, raw, fault FROM reading WHERE sensor = ? AND time BETWEEN ? AND ?",
-            [self._rows.get(name, 0), to_text(time - _SAME_ROUND), to_text(time + _SAME_ROUND)],
+            [
+                self.sensor_rows.get(name, 0),
+                to_text(time - _SAME_ROUND),
+                to_text(time + _SAME_ROUND),
+            ],
         ).fetchall()
         if not near:
             return None

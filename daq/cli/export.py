@@ -6,13 +6,20 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from daq.cli.common import DbOption, Failure, StoreConfigOption, WrongUsage, locate_store, warn
-from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection
+from daq.cli.data_set import check_place
+from daq.cli.store_options import FromOption, ModulesOption, ToOption, counted_progress, selection
 from daq.wording import counted
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
+
+    from config.settings import Settings
+    from storage.selection import Selection
 
 
 class Kind(StrEnum):
@@ -22,28 +29,94 @@ class Kind(StrEnum):
     power = "power"
 
 
+class Format(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+
+
 def export(
-    what: Annotated[Kind, typer.Argument(help="What to write.")] = Kind.sweeps,
+    what: Annotated[
+        Kind | None, typer.Argument(help="What to write as CSV; sweeps by default.")
+    ] = None,
     db: DbOption = None,
     config: StoreConfigOption = None,
     module: ModulesOption = None,
     first: FromOption = None,
     last: ToOption = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="In place of standard output."),
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PLACE",
+            help="A file in place of standard output; for Parquet, a folder or s3:// URL.",
+        ),
     ] = None,
+    form: Annotated[
+        Format, typer.Option("--format", help="parquet writes a data set of everything.")
+    ] = Format.csv,
 ) -> None:
-    """Write sweeps, their points, weather or power as CSV."""
-    from storage import export as csv
+    """Write sweeps, their points, weather or power as CSV, or all as a Parquet data set."""
     from storage.database import open_for_reading
 
     chosen = selection(module, first, last)
+    if form is Format.parquet:
+        _check_parquet(what, output)
+    elif output and "://" in output:
+        raise WrongUsage("CSV goes to a file; a URL takes --format parquet")
     path, loaded = locate_store(db, config)
+    if path.is_dir():
+        raise WrongUsage(f"{path} is a folder; export reads an SQLite store")
+    settings = loaded.settings if loaded else None
     with closing(open_for_reading(path)) as store:
-        inputs = [path, *([loaded.path] if loaded else [])]
-        with standard_output() if output is None else written_whole(output, inputs) as out:
-            rows = csv.export(store, what.value, out, chosen, loaded.settings if loaded else None)
+        if form is Format.parquet:
+            _to_parquet(store, str(output), chosen, settings)
+        else:
+            inputs = [path, *([loaded.path] if loaded else [])]
+            _to_csv(store, what or Kind.sweeps, output, inputs, chosen, settings)
+
+
+def _check_parquet(what: Kind | None, output: str | None) -> None:
+    if what not in (None, Kind.sweeps):
+        raise WrongUsage(f"a data set holds {what} and all the rest: leave `{what}` out")
+    if not output:
+        raise WrongUsage("say where the data set goes: --output FOLDER or s3://bucket/folder")
+    check_place("--output", output)
+    if Path(output).is_file():
+        raise WrongUsage(f"{output} is a file, and a data set is a folder; choose another name")
+
+
+def _to_parquet(
+    store: "Database", place: str, chosen: "Selection", settings: "Settings | None"
+) -> None:
+    from storage.fleet import exporting
+
+    with counted_progress("Exporting", "wrote", "files") as progress:
+        done = exporting.export(store, place, chosen, settings, progress)
+    for warning in done.warnings:
+        warn(warning)
+    if not done.rows.total():
+        warn("the store has nothing that matches")
+    print(
+        f"Wrote {counted(done.rows['sweep'], 'sweep')}, "
+        f"{counted(done.rows['reading'], 'weather reading')} and "
+        f"{counted(done.rows['operating_point'], 'power row')} to {place}.",
+        file=sys.stderr,
+    )
+
+
+def _to_csv(
+    store: "Database",
+    what: Kind,
+    output: str | None,
+    inputs: list[Path],
+    chosen: "Selection",
+    settings: "Settings | None",
+) -> None:
+    from storage import export as csv
+
+    with standard_output() if output is None else written_whole(Path(output), inputs) as out:
+        rows = csv.export(store, what.value, out, chosen, settings)
     if not rows:
         warn(f"the store has no {what.value} that match")
     if output:

@@ -2,13 +2,29 @@
 
 import sys
 from contextlib import closing
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
-from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection, sweep_progress
+from daq.cli.common import StoreConfigOption, WrongUsage, locate_store
+from daq.cli.data_set import DbOrDataSetOption, SchedulerOption, data_set_of, opened, runner
+from daq.cli.store_options import (
+    FromOption,
+    ModulesOption,
+    ToOption,
+    counted_progress,
+    selection,
+    sweep_progress,
+)
 from daq.wording import counted
+
+if TYPE_CHECKING:
+    from sqlite_utils import Database
+
+    from config.settings import Settings
+    from storage.reprocess import Reprocessed
+    from storage.selection import Selection
 
 JobsOption = Annotated[
     int | None,
@@ -23,42 +39,73 @@ JobsOption = Annotated[
 
 
 def reprocess(
-    db: DbOption = None,
+    db: DbOrDataSetOption = None,
     config: StoreConfigOption = None,
     module: ModulesOption = None,
     first: FromOption = None,
     last: ToOption = None,
     jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Work out results again from the raw data, as after a change of calibration.
 
     With --db alone, each site's newest stored config serves. A daemon may keep running.
-    After an interruption, the same command carries on where it stopped.
+    After an interruption, the same command on a store carries on where it stopped.
     """
-    from storage import reprocess as results
-    from storage.database import open_for_writing
-    from storage.selection import sites_in
-
-    chosen = selection(module, first, last)
-    path, loaded = locate_store(db, config)
+    chosen, data_set = selection(module, first, last), data_set_of(db, scheduler)
+    if data_set and jobs:
+        raise WrongUsage("--jobs is for an SQLite store; a data set takes --scheduler")
+    path, loaded = locate_store(Path(db) if db else None, config)
     settings = loaded.settings if loaded else None
-    with closing(open_for_writing(path)) as store:
-        sites = sites_in(store)
-        if settings and sites and settings.site.name not in sites:
-            raise WrongUsage(
-                f"the config is of site {settings.site.name!r}, but {path} holds "
-                f"{', '.join(map(repr, sites))}; give the matching config, or --db alone"
-            )
-        try:
-            with sweep_progress() as progress:
-                done = results.reprocess(store, settings, chosen, progress, jobs=jobs, say=_say)
-        except KeyboardInterrupt:
-            _say("Interrupted. The same command carries on from here.")
-            raise
+    if data_set:
+        done = _of_data_set(data_set, scheduler, settings, chosen)
+    else:
+        done = _of_store(path, jobs, settings, chosen)
     print(
         f"Reprocessed {counted(done.sweeps, 'sweep')}; "
         f"{counted(done.readings, 'weather reading')} changed."
     )
+
+
+def _of_store(
+    path: Path, jobs: int | None, settings: "Settings | None", chosen: "Selection"
+) -> "Reprocessed":
+    from storage import reprocess as results
+    from storage.database import open_for_writing
+
+    with closing(open_for_writing(path)) as store:
+        _check_site(store, path, settings)
+        try:
+            with sweep_progress() as progress:
+                return results.reprocess(store, settings, chosen, progress, jobs=jobs, say=_say)
+        except KeyboardInterrupt:
+            _say("Interrupted. The same command carries on from here.")
+            raise
+
+
+def _of_data_set(
+    place: str, scheduler: str | None, settings: "Settings | None", chosen: "Selection"
+) -> "Reprocessed":
+    from storage.fleet import reprocess as results
+
+    with opened(place) as (data, sites):
+        _check_site(sites, place, settings)
+        with (
+            runner(scheduler, data) as run,
+            counted_progress("Reprocessing", "reprocessed", "files") as progress,
+        ):
+            return results.reprocess(data, sites, settings, chosen, run, progress)
+
+
+def _check_site(store: "Database", name: Path | str, settings: "Settings | None") -> None:
+    from storage.selection import sites_in
+
+    sites = sites_in(store)
+    if settings and sites and settings.site.name not in sites:
+        raise WrongUsage(
+            f"the config is of site {settings.site.name!r}, but {name} holds "
+            f"{', '.join(map(repr, sites))}; give the matching config, or --db alone"
+        )
 
 
 def _say(message: str) -> None:

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,12 +46,16 @@ def parse_moment(text: str | None, option: str) -> date | datetime | None:
         raise WrongUsage(f"{option} {text!r}: {error}") from None
 
 
+def sweep_progress() -> AbstractContextManager[Callable[[int, int], None]]:
+    return counted_progress("Modelling", "modelled", "sweeps")
+
+
 @contextmanager
-def sweep_progress() -> Iterator[Callable[[int, int], None]]:
+def counted_progress(doing: str, did: str, things: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal; in a log, a line now and then."""
     if sys.stderr.isatty():
         with progress() as bar:
-            task = bar.add_task("Modelling", total=None, visible=False)
+            task = bar.add_task(doing, total=None, visible=False)
             yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
         return
     last = time.monotonic()
@@ -60,6 +64,6 @@ def sweep_progress() -> Iterator[Callable[[int, int], None]]:
         nonlocal last
         if done == total or time.monotonic() - last > _LOG_EVERY:
             last = time.monotonic()
-            print(f"modelled {done:,} of {total:,} sweeps", file=sys.stderr)
+            print(f"{did} {done:,} of {total:,} {things}", file=sys.stderr)
 
     yield log

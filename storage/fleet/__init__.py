@@ -1,0 +1,1 @@
+"""The Parquet data set of a fleet of sites, which docs/fleet.md describes. Needs pyarrow."""

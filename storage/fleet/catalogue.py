@@ -1,0 +1,166 @@
+"""What a data set knows of a site besides its rows: configs, names, imported files and notes."""
+
+import heapq
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from sqlite_utils import Database
+from typing_extensions import TypedDict
+
+from config.settings import Settings
+from storage.fleet.dataset import Damaged, DataSet
+from storage.fleet.layout import partition
+from storage.schema import migrations
+from storage.times import to_text
+
+_FOLDER, _FILE = "_sites", "site.json"
+
+Entry = dict[str, Any]
+
+
+class _Config(TypedDict):
+    id: int
+    time: str
+    settings: str
+
+
+class _Source(TypedDict):
+    id: str
+    name: str
+    digest: str
+    time: str
+    options: str
+    store: str
+
+
+class Catalogue(BaseModel):
+    """Each list is in the store's order, by which configs, sources and sensors are preferred."""
+
+    site: str
+    modules: list[str] = []
+    sensors: dict[str, str | None] = {}
+    """Each one's quantity."""
+    configs: list[_Config] = []
+    sources: list[_Source] = []
+    notes: list[Entry] = []
+    stores: list[str] = []
+    """The ids of those that were exported."""
+    unfinished: list[str] = []
+    """The stores whose last export has not ended."""
+
+    def take_in(self, db: Database, store: str, modules: Sequence[str], *, whole: bool) -> None:
+        """Add what a store knows. Only a `whole` export leaves no row of a source that is gone."""
+
+        def rows(sql: str) -> list[Any]:
+            return list(db.query(sql, [self.site]))
+
+        self.modules = sorted({*self.modules, *modules})
+        for row in rows("SELECT name, quantity FROM sensor WHERE site = ? ORDER BY id"):
+            self.sensors[row["name"]] = row["quantity"] or self.sensors.get(row["name"])
+        self._take_configs(rows("SELECT id, time, settings FROM config WHERE site = ? ORDER BY id"))
+        sources = rows(
+            "SELECT uid AS id, name, digest, time, options FROM source "
+            "WHERE json_extract(options, '$.site') = ? ORDER BY source.id"
+        )
+        held = {row["id"] for row in sources}
+        kept = [x for x in self.sources if x["id"] in held or x["store"] != store or not whole]
+        self.sources = _by_id(*kept, *(row | {"store": store} for row in sources))
+        notes = rows("SELECT id, module, time, kind, text, file_name FROM notes WHERE site = ?")
+        self.notes = _by_id(*self.notes, *notes)
+        self.stores = sorted({*self.stores, store})
+
+    def _take_configs(self, stored: list[_Config]) -> None:
+        known = {(x["time"], x["settings"]): x["id"] for x in self.configs}
+        taken = set(known.values())
+        for row in stored:
+            if (number := known.get((row["time"], row["settings"]))) is None:
+                number = max(taken) + 1 if row["id"] in taken else row["id"]
+                taken.add(number)
+            row["id"] = number
+        theirs = _by_id(*reversed(stored))[::-1]
+        others = [x for x in self.configs if x not in theirs]
+        # Not a sort: a store's own order holds even where its clock stepped back.
+        self.configs = list(heapq.merge(others, theirs, key=itemgetter("time")))
+
+    def config_ids(self, db: Database) -> dict[int, int]:
+        """The id here of each of a store's configs. They differ only where two stores clash."""
+        ours = {(x["time"], x["settings"]): x["id"] for x in self.configs}
+        rows = db.execute("SELECT id, time, settings FROM config WHERE site = ?", [self.site])
+        return {row: ours[tuple(key)] for row, *key in rows if tuple(key) in ours}
+
+    def add_config(self, settings: Settings, now: float) -> None:
+        """Make these the newest settings, unless they are."""
+        snapshot = settings.snapshot()
+        if not self.configs or self.configs[-1]["settings"] != snapshot:
+            number = max((x["id"] for x in self.configs), default=0) + 1
+            time = max([to_text(now), *(x["time"] for x in self.configs)])
+            self.configs.append({"id": number, "time": time, "settings": snapshot})
+
+
+def read_catalogues(data: DataSet) -> list[Catalogue]:
+    entries = data.folder.entries(_FOLDER) or []
+    paths = [f"{_FOLDER}/{x.name}/{_FILE}" for x in entries if x.name.startswith("site=")]
+    return [_parse(data, path, found) for path in paths if (found := data.read_json(path))]
+
+
+def update_catalogue(data: DataSet, site: str, change: Callable[[Catalogue], None]) -> Catalogue:
+    path, catalogue = _path(site), Catalogue(site=site)
+
+    def update(old: Entry | None) -> Entry:
+        nonlocal catalogue
+        catalogue = _parse(data, path, old) if old else Catalogue(site=site)
+        change(catalogue)
+        return catalogue.model_dump()
+
+    data.update_json(path, update)
+    return catalogue
+
+
+def newest_config_id(data: DataSet, site: str) -> int | None:
+    configs = _parse(data, _path(site), data.read_json(_path(site)) or {}).configs
+    return configs[-1]["id"] if configs else None
+
+
+def as_store(catalogues: Sequence[Catalogue]) -> Database:
+    """A store in memory with these sites and no measurements, to choose and plan work by."""
+    db = Database(memory=True, execute_plugins=False)
+    migrations.apply(db)
+    insert = db.conn.executemany
+    with db.atomic():
+        for each in catalogues:
+            site = each.site
+            insert(
+                "INSERT INTO module (site, name) VALUES (?, ?)", [(site, x) for x in each.modules]
+            )
+            insert(
+                "INSERT INTO sensor (site, name, quantity) VALUES (?, ?, ?)",
+                [(site, *sensor) for sensor in each.sensors.items()],
+            )
+            insert(
+                "INSERT INTO config (site, time, settings) VALUES (?, ?, ?)",
+                [(site, x["time"], x["settings"]) for x in each.configs],
+            )
+            insert(
+                "INSERT INTO source (uid, name, digest, time, options) "
+                "VALUES (:id, :name, :digest, :time, :options)",
+                each.sources,
+            )
+    return db
+
+
+def _path(site: str) -> str:
+    return f"{_FOLDER}/{partition('site', site)}/{_FILE}"
+
+
+def _by_id(*entries: Any) -> list[Any]:
+    """The last of each id, in the place of its first."""
+    return list({entry["id"]: entry for entry in entries}.values())
+
+
+def _parse(data: DataSet, path: str, found: Entry) -> Catalogue:
+    try:
+        return Catalogue.model_validate(found)
+    except ValidationError:
+        raise Damaged(data.place, path, "it is not a site's catalogue") from None

@@ -1,0 +1,76 @@
+"""Reprocess a data set: plan a task for each file, and hand them out."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from sqlite_utils import Database
+
+from config.settings import Settings
+from storage.fleet.catalogue import newest_config_id, update_catalogue
+from storage.fleet.dataset import DataSet
+from storage.fleet.kinds import POWER, SWEEPS, WEATHER
+from storage.fleet.layout import chosen_span
+from storage.fleet.recalibrating import recalibrate
+from storage.fleet.renewing import ModuleRenewal
+from storage.fleet.staging import Logs
+from storage.fleet.tasks import Runner, Task
+from storage.history import sensor_quantities
+from storage.imports.sources import load_sources
+from storage.recalibrating import sensors_to_recalibrate
+from storage.renewing import Renewal
+from storage.reprocess import Progress, Reprocessed
+from storage.results import device_of
+from storage.selection import Selection, newest_config, sites_in
+
+
+def reprocess(
+    data: DataSet,
+    sites: Database,
+    settings: Settings | None,
+    selection: Selection,
+    run: Runner,
+    progress: Progress,
+) -> Reprocessed:
+    """As `storage.reprocess` does a store. `sites` is the catalogue; `progress` counts files."""
+    selection.check(sites)
+    of_sweeps: list[Task] = []
+    of_logs: list[Task] = []
+    for site in [settings.site.name] if settings else sites_in(sites):
+        if settings:
+            update_catalogue(data, site, lambda found: found.add_config(settings, time.time()))
+        own = settings or newest_config(sites, site)[1]
+        logs = Logs(data, site, sensor_quantities(sites, site))
+        modules = [name for _, name in selection.modules_of(sites, site)]
+        span = chosen_span(selection, own)
+        for each in _renewals(logs, sites, own, modules, run):
+            parts = data.parts(SWEEPS, site, each.module, span)
+            of_sweeps += [partial(each.renew, part, span) for part in parts]
+        if own:
+            sensors = sensors_to_recalibrate(own, selection) & logs.sensors.keys()
+            owners = [*((WEATHER, x) for x in sorted(sensors)), *((POWER, x) for x in modules)]
+            parts = [x for kind, owner in owners for x in data.parts(kind, site, owner, span)]
+            of_logs += [partial(recalibrate, logs, own, part, span) for part in parts]
+    done, tasks = Reprocessed(), of_sweeps + of_logs
+    for files, (index, count) in enumerate(run(tasks), 1):
+        if index < len(of_sweeps):
+            done.sweeps += count
+        else:
+            done.readings += count
+        progress(files, len(tasks))
+    return done
+
+
+def _renewals(
+    logs: Logs, sites: Database, settings: Settings | None, modules: list[str], run: Runner
+) -> Iterator[ModuleRenewal]:
+    sources = load_sources(sites, logs.site)
+    # Every task carries these, and an archive may have come in a file for each curve.
+    telling = {row: x for row, x in sources.items() if x.serves or x.cells_in_series}
+    rows = {uid: row for uid, row in sites.execute("SELECT uid, id FROM source") if row in telling}
+    renewal, config = Renewal(logs.site, settings, telling), newest_config_id(logs.data, logs.site)
+    every = [ModuleRenewal(logs, module, renewal, rows, config) for module in modules]
+    unrated = [x for x in every if sources and not device_of(settings, x.module).i_sc]
+    usual = {unrated[index].module: x for index, x in run([x.usual_current for x in unrated])}
+    return (replace(each, renewal=replace(renewal, usual=usual)) for each in every)

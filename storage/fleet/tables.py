@@ -1,0 +1,46 @@
+"""A data set's rows as the tables that `storage.history` makes a module's history of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.fleet.dataset import DataSet
+from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
+from storage.history import SWEEP_COLUMNS
+from storage.paging import Span
+
+
+@dataclass(frozen=True)
+class DataSetTables:
+    data: DataSet
+    site: str
+    span: Span
+
+    def sweeps(self, module: str) -> pd.DataFrame:
+        return _frame(self._rows(SWEEPS, module, SWEEP_COLUMNS))
+
+    def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
+        rows = self._rows(POWER, module, ["power", "duration", "side"])
+        if only_imported:
+            rows = rows.filter(pc.is_null(rows["duration"]))
+        return _frame(rows.append_column("ac", pc.equal(rows["side"], "ac")).drop_columns("side"))
+
+    def log(self, sensor: str) -> pd.Series:
+        return _frame(self._rows(WEATHER, sensor, ["value"]).drop_null())["value"]
+
+    def _rows(self, kind: Kind, owner: str, columns: Sequence[str]) -> pa.Table:
+        return self.data.rows(kind, self.site, owner, self.span, columns)
+
+
+def _frame(rows: pa.Table) -> pd.DataFrame:
+    names = rows.column_names[1:]
+    values = np.empty((len(rows), len(names)))
+    for index, name in enumerate(names):
+        values[:, index] = rows[name].cast(pa.float64()).to_numpy()
+    values[~np.isfinite(values)] = np.nan
+    times = pd.DatetimeIndex(rows["time"].cast(pa.timestamp("us")).to_numpy())
+    return pd.DataFrame(values, times, names)
