@@ -8,8 +8,8 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from storage.errors import StoreError
-from storage.logs import unix_span
-from storage.times import to_text
+from storage.logs import span_of
+from storage.paging import Span
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,14 @@ class Selection:
         rows = db.execute("SELECT id, name FROM module WHERE site = ? ORDER BY name", [site])
         return [(row, name) for row, name in rows if not self.modules or name in self.modules]
 
-    def span(self, settings: Settings | None) -> tuple[float | None, float | None]:
-        """Unix times: the first that is chosen, and the first after it that is not."""
-        return unix_span(self.first, self.last, settings.zone if settings else UTC)
+    def span(self, settings: Settings | None) -> Span:
+        return span_of(self.first, self.last, settings.zone if settings else UTC)
 
     def condition(self, column: str, settings: Settings | None) -> str:
         """SQL for a column of stored times. An undated row is outside any dates."""
-        ends = zip((">=", "<"), self.span(settings), strict=True)
-        terms = (f"{column} {sign} '{to_text(end)}'" for sign, end in ends if end is not None)
+        span = self.span(settings)
+        terms = [f"{column} >= '{span.start}'"] if self.first else []
+        terms += [f"{column} < '{span.end}'"] if self.last else []
         return " AND ".join(terms) or "1"
 
 

@@ -9,7 +9,6 @@ from sqlite_utils import Database
 from daq.analysis import Record, Request
 from daq.analysis.loading import Subject, subjects
 from storage.fleet.dataset import DataSet
-from storage.fleet.layout import chosen_span
 from storage.fleet.tables import DataSetTables
 from storage.fleet.tasks import Runner
 from storage.paging import Span
@@ -27,7 +26,7 @@ def analyse(
 ) -> list[Any]:
     """Each module's result, by site and name. `sites` is the data set's catalogue, as a store."""
     tasks = [
-        partial(_analyse, data, subject, chosen_span(request.selection, subject.clock), analysis)
+        partial(_analyse, data, subject, request.selection.span(subject.clock), analysis)
         for subject in subjects(sites, request)
     ]
     found = {}

@@ -13,7 +13,7 @@ from config.settings import Settings
 from storage.fleet.catalogue import Catalogue, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
-from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, chosen_span, partition, widened
+from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, partition, widened
 from storage.fleet.merging import merged
 from storage.fleet.store_rows import StoreRows
 from storage.history import sensor_quantities
@@ -47,7 +47,7 @@ def export(
         own = settings if settings and settings.site.name == site else None
         if not own and (selection.first or selection.last):
             own = newest_config(db, site)[1]
-        span = chosen_span(selection, own)
+        span = selection.span(own)
         whole = span == ALL and not selection.modules
         catalogue = _begin(data, db, store, site, modules, whole, done.warnings)
         configs = catalogue.config_ids(db)

@@ -6,16 +6,12 @@ the data set free of duplicates at every moment.
 
 import re
 from dataclasses import dataclass
-from datetime import UTC
 from urllib.parse import quote
 
-from config.settings import Settings
 from storage.errors import StoreError
 from storage.fleet.kinds import Kind
 from storage.imports.weather_join import LONGEST_GAP
-from storage.logs import span_of
 from storage.paging import Span
-from storage.selection import Selection
 from storage.times import from_text, to_text
 
 # Readers take these for NULL, a date, a number or a truth value.
@@ -66,10 +62,6 @@ class Part:
         if not self.is_dated:
             return span == ALL
         return span.start[:7] <= self.stem and f"{self.stem}-01T00:00:00.000Z" < span.end
-
-
-def chosen_span(selection: Selection, settings: Settings | None) -> Span:
-    return span_of(selection.first, selection.last, settings.zone if settings else UTC)
 
 
 def widened(span: Span, seconds: float) -> Span:

@@ -24,6 +24,7 @@ def recalibrate(logs: Logs, settings: Settings, part: Part, span: Span) -> int:
         for group in logs.data.groups(part):
             with closing(logs.staged(_thermometer(logs, settings, part, group))) as db:
                 derivation = Derivation(db, settings)
+                derive: Callable[..., Derived]
                 if part.kind is WEATHER:
                     log, derive = WEATHER_LOG, derivation.reading
                     owner = derivation.sensor_rows[part.owner]

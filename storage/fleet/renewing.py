@@ -22,6 +22,8 @@ from storage.renewing import Renewal
 from storage.result_rows import COLUMNS, result_row, to_json
 from storage.thinned import Row, derive_stored
 
+_DERIVED = (*COLUMNS, "calibrations")
+
 
 @dataclass(frozen=True)
 class ModuleRenewal:
@@ -84,8 +86,8 @@ class ModuleRenewal:
             [devices[origin] for origin in origins],
             _thinned(rows),
         )
-        values = zip(*map(result_row, results), strict=True)
-        columns: dict[str, Any] = dict(zip(COLUMNS, values, strict=True))
+        values = ((*row, calibrations) for row, calibrations in map(result_row, results))
+        columns: dict[str, Any] = dict(zip(_DERIVED, zip(*values, strict=True), strict=True))
         columns["flags"] = flags_column(columns["flags"])
         columns["usable"] = list(map(bool, columns["usable"]))
         columns["config"] = [self.config] * len(rows)
@@ -113,6 +115,6 @@ class ModuleRenewal:
 def _thinned(rows: pa.Table) -> list[Row | None]:
     """For each sweep that once had points, its row as the view `sweeps` gives it."""
     gone = pc.and_(pc.is_null(rows["v"]), pc.is_valid(rows["n_points"]))
-    earlier = iter(rows.select(COLUMNS).filter(gone).to_pylist())
+    earlier = iter(rows.select(_DERIVED).filter(gone).to_pylist())
     found = [next(earlier) if is_gone else None for is_gone in gone.to_pylist()]
     return [row and row | {"flags": to_json(row["flags"])} for row in found]

@@ -11,7 +11,6 @@ from config.settings import Settings
 from storage.fleet.catalogue import newest_config_id, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER
-from storage.fleet.layout import chosen_span
 from storage.fleet.recalibrating import recalibrate
 from storage.fleet.renewing import ModuleRenewal
 from storage.fleet.staging import Logs
@@ -43,7 +42,7 @@ def reprocess(
         own = settings or newest_config(sites, site)[1]
         logs = Logs(data, site, sensor_quantities(sites, site))
         modules = [name for _, name in selection.modules_of(sites, site)]
-        span = chosen_span(selection, own)
+        span = selection.span(own)
         for each in _renewals(logs, sites, own, modules, run):
             parts = data.parts(SWEEPS, site, each.module, span)
             of_sweeps += [partial(each.renew, part, span) for part in parts]
