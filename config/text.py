@@ -27,7 +27,7 @@ def decode(data: bytes) -> Decoded:
 
     Raises ValueError when the bytes are not text, or break the encoding that they declare.
     """
-    declared = _declared_encoding(data)
+    declared = declared_encoding(data)
     guessed = False
     try:
         text = data.decode(declared or "utf-8")
@@ -48,7 +48,7 @@ def rewrite(data: bytes, edit: Callable[[str], str]) -> bytes:
     Raises ValueError if a legacy code page lacks a letter that the edit adds.
     """
     mark = next((mark for mark, _ in _MARKS if data.startswith(mark)), b"")
-    encoding = _declared_encoding(data) or ("cp1252" if decode(data).guessed else "utf-8")
+    encoding = declared_encoding(data) or ("cp1252" if decode(data).guessed else "utf-8")
     if mark:
         order = "" if mark == codecs.BOM_UTF8 else "-le" if mark[0] == 0xFF else "-be"
         encoding = encoding.removesuffix("-sig") + order
@@ -59,7 +59,7 @@ def rewrite(data: bytes, edit: Callable[[str], str]) -> bytes:
     return mark + edited.replace("\n", ending).encode(encoding, errors)
 
 
-def _declared_encoding(data: bytes) -> str | None:
+def declared_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -1,7 +1,14 @@
 """Read curves, sweep parameters, power and weather from the files of tracers and loggers."""
 
-from storage.files.contents import Contents, FileError, FileSweep, PowerLog, ReadOptions, Series
-from storage.files.plain import NothingKnown
+from storage.files.contents import (
+    Contents,
+    FileError,
+    FileSweep,
+    NothingKnown,
+    PowerLog,
+    ReadOptions,
+    Series,
+)
 from storage.files.reading import read_file
 
 __all__ = [

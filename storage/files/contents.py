@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from storage.files.spool import Spool
+
+MAX_POINTS = 100_000
 
 Floats = NDArray[np.float64]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -13,6 +17,10 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 class FileError(Exception):
     """A file cannot be read. The message names the cause and the cure."""
+
+
+class NothingKnown(FileError):
+    """The file holds nothing that looks like a measurement."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,29 @@ class FileSweep:
     """By quantity, and `poa_before` and `poa_after` where the file has them."""
     flags: tuple[str, ...] = ()
     """The flags of an exported row, which cannot be found again without its points."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Bytes pickle several times faster than small arrays do.
+        v, i, *details = vars(self).values()
+        return _unpickled, (*(x if x is None else x.tobytes() for x in (v, i)), *details)
+
+
+def _unpickled(v: bytes | None, i: bytes | None, *details: Any) -> FileSweep:
+    volts, amps = (None if x is None else np.frombuffer(x).copy() for x in (v, i))
+    return FileSweep(volts, amps, *details)
+
+
+class Sweeps(Spool[FileSweep]):
+    def size_of(self, item: FileSweep) -> int:
+        return 1000 + (0 if item.v is None else 2 * item.v.nbytes)
+
+    def append(self, item: FileSweep) -> None:
+        if item.v is not None and len(item.v) > MAX_POINTS:
+            raise FileError(
+                f"a curve has {len(item.v):,} points, over the limit of {MAX_POINTS:,}; if these "
+                "are many curves, name the column that tells them apart with --column curve=NAME"
+            )
+        super().append(item)
 
 
 @dataclass(frozen=True)
@@ -73,7 +104,7 @@ class PowerLog:
 @dataclass
 class Contents:
     format: str = "table"
-    sweeps: list[FileSweep] = field(default_factory=list)
+    sweeps: Sweeps = field(default_factory=Sweeps)
     weather: list[Series] = field(default_factory=list)
     """The best column of each quantity comes first."""
     power: list[PowerLog] = field(default_factory=list)

@@ -5,10 +5,17 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from storage.files.contents import Contents, FileError, FileSweep, Floats, PowerLog, ReadOptions
+from storage.files.contents import (
+    Contents,
+    FileError,
+    FileSweep,
+    Floats,
+    NothingKnown,
+    PowerLog,
+    ReadOptions,
+)
 from storage.files.logs import weather_series
 from storage.files.numbers import known, number, numbers
-from storage.files.plain import NothingKnown
 from storage.files.roles import meaning
 from storage.files.sheet import Sheet
 from storage.files.table import Table
@@ -86,7 +93,8 @@ def read_log(table: Table) -> None:
     table.contents.format, table.date_order = "Daystar log", "mdy"
     if table.times is None:
         raise FileError("this Daystar log has no readable Date and Time columns")
-    rows = np.flatnonzero(np.isfinite(table.times))
+    times = table.times.whole()
+    rows = np.flatnonzero(np.isfinite(times))
     channels: dict[str, dict[str, Floats]] = {}
     for column in table.columns:
         if match := _CHANNEL.fullmatch(column.name):
@@ -100,6 +108,6 @@ def read_log(table: Table) -> None:
         if "power" in log:
             point = log.get("volts"), log.get("amps")
             table.contents.power.append(
-                PowerLog(f"{module} Power", table.times[rows], log["power"], *point, module)
+                PowerLog(f"{module} Power", times[rows], log["power"], *point, module)
             )
-    table.contents.weather += weather_series(table, table.times)
+    table.contents.weather += weather_series(table, times)

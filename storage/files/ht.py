@@ -21,18 +21,20 @@ def read_workbook(
     sheets: list[Sheet], samples: Sheet, options: ReadOptions, contents: Contents
 ) -> None:
     contents.format = "HT I-V600"
-    contents.sweeps = curves_along_rows(samples.rows())
+    sweeps = list(curves_along_rows(samples.rows()))
     summaries = [_tests(sheet) for sheet in sheets if sheet is not samples]
-    matching = [tests for tests in summaries if len(tests) == len(contents.sweeps)]
+    matching = [tests for tests in summaries if len(tests) == len(sweeps)]
     if not matching:
         contents.warn("no summary sheet matches the samples, so the curves have no time or weather")
+        contents.sweeps.extend(sweeps)
         return
     tests = max(matching, key=lambda tests: sum(map(len, tests)))
     stamps = [next((value for _, value in test if is_date(value)), "") for test in tests]
     times = read_times(stamps, options, contents, order="dmy")
-    for sweep, test, time in zip(contents.sweeps, tests, times, strict=True):
+    for sweep, test, time in zip(sweeps, tests, times, strict=True):
         sweep.time = None if math.isnan(time) else float(time)
         _describe(sweep, test)
+        contents.sweeps.append(sweep)
 
 
 def _tests(sheet: Sheet) -> list[list[tuple[str, str]]]:

@@ -3,9 +3,8 @@
 import json
 import math
 
-from storage.files.contents import Contents, FileError, FileSweep, ReadOptions
+from storage.files.contents import Contents, FileError, FileSweep, NothingKnown, ReadOptions
 from storage.files.numbers import as_label, known, numbers
-from storage.files.plain import NothingKnown
 from storage.files.roles import PARAMETERS, meaning
 from storage.files.times import read_times
 
@@ -22,16 +21,17 @@ def read_json(text: str, options: ReadOptions, contents: Contents) -> None:
     top = document if isinstance(document, dict) else {"IV Curves": document}
     curves = top.get("IV Curves", top.get("curves", [top]))
     contents.format = "JSON"
-    stamps = []
+    sweeps, stamps = [], []
     for curve in curves if isinstance(curves, list) else []:
         if isinstance(curve, dict) and (found := _sweep({**top, **curve})):
-            contents.sweeps.append(found[0])
+            sweeps.append(found[0])
             stamps.append(found[1])
     if not stamps:
         raise NothingKnown('this JSON has no "IV Curves" with lists of "Voltages" and "Currents"')
-    for sweep, time in zip(contents.sweeps, read_times(stamps, options, contents), strict=True):
+    for sweep, time in zip(sweeps, read_times(stamps, options, contents), strict=True):
         # The epoch itself stands for no time.
         sweep.time = float(time) if time > 0 else None
+        contents.sweeps.append(sweep)
 
 
 def _sweep(curve: dict[str, object]) -> tuple[FileSweep, str] | None:

@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from storage.files.columns import Rows
 from storage.files.contents import Floats, PowerLog, Series
 from storage.files.header import Column
 from storage.files.roles import UNPLACED, WEATHER
@@ -13,8 +14,12 @@ from storage.files.table import Table
 _AC = re.compile(r"(?<![a-z])[pw]?ac(?![a-z])|wac", re.I)
 
 
-def _in_order(times: Floats, keep: ArrayLike = True) -> NDArray[np.intp]:
-    rows = np.flatnonzero(np.isfinite(times) & np.asarray(keep))
+def _in_order(times: Floats, keep: ArrayLike = True) -> Rows | slice:
+    """A slice where the log is whole and in order, so that its columns need no copies."""
+    wanted = np.isfinite(times) & np.asarray(keep)
+    if wanted.all() and (times[1:] >= times[:-1]).all():
+        return slice(None)
+    rows = np.flatnonzero(wanted)
     return rows[np.argsort(times[rows], kind="stable")]
 
 
@@ -23,7 +28,7 @@ def weather_series(table: Table, times: Floats) -> list[Series]:
         return _stacked_weather(table, times)
     rows = _in_order(times)
     columns = table.find(*WEATHER, *UNPLACED)
-    ranked = []
+    ranked, times = [], times[rows]
     for column in columns:
         values = table.numbers(column)[rows]
         present = values[np.isfinite(values)]
@@ -31,9 +36,9 @@ def weather_series(table: Table, times: Floats) -> list[Series]:
             continue
         twin = sum(other.title == column.title for other in columns) > 1
         name = f"{column.title} #{column.index + 1}" if twin else column.title
-        series = Series(name, _quantity(table, column), times[rows], values, column.chosen)
-        spread = np.ptp(np.percentile(present, [1, 99]))
-        rank = (not column.chosen, bool(spread < 0.5), len(present) < len(rows) / 2)
+        series = Series(name, _quantity(table, column), times, values, column.chosen)
+        spread = np.ptp(np.percentile(present, [1, 99], overwrite_input=True))
+        rank = (not column.chosen, bool(spread < 0.5), len(present) < len(times) / 2)
         ranked.append((rank, series))
     return [series for _, series in sorted(ranked, key=lambda each: each[0])]
 
@@ -50,14 +55,16 @@ def _quantity(table: Table, column: Column) -> str:
 
 def _stacked_weather(table: Table, times: Floats) -> list[Series]:
     """The layout of `ivdaq export weather`: time, sensor, quantity, value."""
-    codes, sensors = table.names("sensor")
-    quantities = [table.texts(column) for column in table.find("quantity")]
+    runs, sensors = table.names("sensor")
+    codes = runs.whole()
+    quantities = [table.coded(column) for column in table.find("quantity")[:1]]
     values = table.numbers(table.find("value")[0])
     found = []
     for code, sensor in enumerate(sensors):
         rows = _in_order(times, codes == code)
-        if sensor and len(rows):
-            quantity = quantities[0][rows[0]] if quantities else ""
+        if sensor and len(times[rows]):
+            first = np.zeros(1, np.intp) if isinstance(rows, slice) else rows[:1]
+            quantity = next((texts[kinds.at(first)[0]] for kinds, texts in quantities), "")
             found.append(Series(sensor, quantity, times[rows], values[rows]))
     return found
 
@@ -73,8 +80,8 @@ def power_logs(table: Table, times: Floats) -> list[PowerLog]:
     candidates = [each for each in candidates if np.isfinite(each[1]).any()]
     candidates.sort(key=lambda each: -np.isfinite(each[1]).mean().round(1))
 
-    codes, modules = table.names("module")
-    stated = [np.array(table.texts(column)) == "ac" for column in table.find("side")]
+    runs, modules = table.names("module")
+    stated = [np.fromiter(map("ac".__eq__, table.texts(c)), bool) for c in table.find("side")]
     logs = []
     for ac in (False, True):
         fitting = [each for each in candidates if stated or bool(_AC.search(each[0])) == ac]
@@ -86,9 +93,10 @@ def power_logs(table: Table, times: Floats) -> list[PowerLog]:
                 f"of {len(fitting)} {'AC' if ac else 'DC'} power columns, {name!r} is used; "
                 "choose another with --column power=NAME"
             )
+        codes = runs.whole()
         for code, module in enumerate(modules):
             rows = _in_order(times, (codes == code) & (stated[0] == ac if stated else True))
-            if len(rows):
+            if len(times[rows]):
                 at_v, at_i = (None if x is None or ac else x[rows] for x in (volts, amps))
                 logs.append(
                     PowerLog(name, times[rows], watts[rows], at_v, at_i, module or None, ac)

@@ -11,6 +11,7 @@ from storage.files.numbers import decimal_mark, numbers
 from storage.files.plain import open_table
 from storage.files.roles import squashed
 from storage.files.sheet import Sheet
+from storage.files.spool import Shelf
 from storage.files.sweeps import row_sweeps
 
 _COUNT = "numberofivcurvedatapairs"
@@ -32,13 +33,14 @@ def read_mpert(sheet: Sheet, count: int, options: ReadOptions, contents: Content
     width = max(k for k, name in enumerate(header) if name) + 1
     mark = decimal_mark(cell for _, row in sheet.head[:50] for cell in row[:width])
     text, tails, written = io.StringIO(), {}, 0
+    shelf = Shelf()
     writer = csv.writer(text, delimiter=sheet.separator, lineterminator="\n")
     for line, row in sheet.rows():
         text.write("\n" * (line - written - 1))
         written = line
         writer.writerow(row[:width])
         if any(row[width:]):
-            tails[line] = numbers([row[count], *filter(None, row[width:])], mark)
+            tails[line] = shelf.put(numbers([row[count], *filter(None, row[width:])], mark))
 
     table = open_table(Sheet(text.getvalue(), sheet.separator), options, contents)
     site: dict[str, str] = {}
@@ -52,7 +54,8 @@ def read_mpert(sheet: Sheet, count: int, options: ReadOptions, contents: Content
         if changes and math.isfinite(changes[0][index]) and "poa_global" in sweep.weather:
             poa, half = sweep.weather.pop("poa_global"), float(changes[0][index]) / 2
             sweep.weather |= {"poa_before": poa - half, "poa_after": poa + half}
-        tail = tails.get(table.line(index))
+        fetch = tails.get(table.line(index))
+        tail = fetch() if fetch else None
         if tail is not None and len(tail) - 1 == 2 * tail[0]:
             _add_points(sweep, tail[1:])
         elif tail is not None:

@@ -17,6 +17,7 @@ _SENTINELS = (-999.0, -999.9, -6999.0, -7999.0, -9999.0, -9999.9, -99999.0)
 _MISSING = re.compile(r"|[-–—?.*]+|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|n[ao]t|null|none|#.*", re.I)
 _SHAPE = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(e[-+]?\d+)?", re.I | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"-?\d+(\{mark}\d+)?", re.ASCII) for mark in ".,"}
 _WITH_UNIT = re.compile(r"(.*\d)\s?([mkµμ]?[VAW]|k?W/m[2²]|°[CF]|m/s|%)")
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
@@ -36,12 +37,15 @@ def is_missing(cell: str) -> bool:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """`250 mA` as its number and its unit; any other cell whole."""
-    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 64 else None
+    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 64 and not cell[-2:].isdecimal() else None
     return (match[1], match[2]) if match else (cell, "")
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) < 64 and not math.isnan(number(cell, decimal_mark([cell]) or "."))
+    if len(cell) >= 64:
+        return False
+    plain = _PLAIN["."].fullmatch(cell)
+    return bool(plain) or not math.isnan(number(cell, decimal_mark([cell]) or "."))
 
 
 def decimal_mark(cells: Iterable[str]) -> Mark | None:
@@ -65,6 +69,8 @@ def could_be_grouped(cell: str, mark: Mark) -> bool:
 
 def number(cell: str, mark: Mark = ".") -> float:
     """The cell's value, or NaN."""
+    if _PLAIN[mark].fullmatch(cell):
+        return float(cell.replace(",", "."))
     text = _tidy(cell)
     if not _SHAPE.fullmatch(text):
         return math.nan
@@ -90,12 +96,14 @@ def numbers(cells: Iterable[str], mark: Mark | None = None) -> Floats:
 
 def measured(values: Floats) -> Floats:
     """NaN in place of infinities and loggers' marks for a missing reading."""
+    if not values.size or np.abs(values).max() < -max(_SENTINELS):
+        return values
     return np.where(np.isinf(values) | np.isin(values, _SENTINELS), np.nan, values)
 
 
 def as_label(text: str) -> str | None:
     """A curve's id, the same whether it was saved as 7 or as 7.0."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", text) or None
+    return text[:-2] if text[-2:] in (".0", ",0") and text[:-2].isdecimal() else text or None
 
 
 def known(values: dict[str, float]) -> dict[str, float]:

@@ -1,20 +1,19 @@
 """Any table: decide what kind it is, and hand it to the reader of that kind."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from storage.files.contents import Contents, FileError, FileSweep, ReadOptions, quoted
+from storage.files.contents import Contents, FileError, FileSweep, NothingKnown, ReadOptions, quoted
 from storage.files.header import Column, find_header
 from storage.files.logs import power_logs, weather_series
 from storage.files.packed import is_packed
-from storage.files.points import stacked_curves, wide_curves
+from storage.files.points import wide_curves
 from storage.files.roles import PARAMETERS, UNPLACED, WEATHER, meaning
 from storage.files.sheet import Sheet
+from storage.files.stacked import stacked_curves
 from storage.files.sweeps import packed_lists, packed_pairs, row_sweeps
 from storage.files.table import Table
-
-
-class NothingKnown(FileError):
-    """The file holds nothing that looks like a measurement."""
 
 
 def open_table(
@@ -38,9 +37,11 @@ def read_table(table: Table) -> None:
         _name_bare_columns(table)
     sweeps = _sweeps(table)
     if sweeps is not None:
-        filled = [s for s in sweeps if s.v is not None or s.reported or s.flags or s.label]
-        contents.sweeps += filled
-        if not filled:
+        before = len(contents.sweeps)
+        contents.sweeps.extend(
+            s for s in sweeps if s.v is not None or s.reported or s.flags or s.label
+        )
+        if len(contents.sweeps) == before:
             raise FileError("the table's columns of sweep values are empty")
         return
     if {"photocurrent", "saturation_current"} <= {column.name for column in table.columns}:
@@ -48,14 +49,15 @@ def read_table(table: Table) -> None:
         return
     if table.times is None:
         raise _unrecognised(table)
-    weather, power = weather_series(table, table.times), power_logs(table, table.times)
+    times = table.times.whole()
+    weather, power = weather_series(table, times), power_logs(table, times)
     if not weather and not power:
         raise _unrecognised(table)
     contents.weather += weather
     contents.power += power
 
 
-def _sweeps(table: Table) -> list[FileSweep] | None:
+def _sweeps(table: Table) -> Iterable[FileSweep] | None:
     v, i = _point_columns(table, "v"), _point_columns(table, "i")
     cells = (row[c.index] for c in v[:1] for row in table.header.sample if c.index < len(row))
     if i and any(map(is_packed, cells)):
@@ -63,6 +65,7 @@ def _sweeps(table: Table) -> list[FileSweep] | None:
     if packed := table.find("points"):
         return packed_pairs(table, packed[0])
     if v and i:
+        found: Iterable[FileSweep] | None
         if len(v) == len(i) == 1:
             found = stacked_curves(table, v[0], i[0])
         else:

@@ -6,14 +6,15 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 from storage.files.contents import FileError
 from storage.files.numbers import is_number, split_unit
+from storage.files.text import text_pieces
 from storage.files.times import is_clock, is_date
 
 HEAD_ROWS = 300
@@ -31,10 +32,21 @@ class Sheet:
     text: str
     separator: str
     name: str = ""
+    more: Callable[[], Iterable[str]] = tuple
+    """Gives the pieces that follow `text` in a large file."""
+
+    def below(self, line: int) -> Iterator[str]:
+        """The text after this line, in pieces of whole lines."""
+        for piece in chain(text_pieces(self.text), self.more()):
+            if line:
+                *above, piece = piece.split("\n", line)
+                line -= len(above)
+            if not line:
+                yield piece
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row that has a value, with the number of the line on which it ends."""
-        lines = (match[0] for match in re.finditer(r"[^\n]+\n?|\n", self.text))
+        lines = (x[0] for piece in self.below(0) for x in re.finditer(r"[^\n]+\n?|\n", piece))
         if self.separator == SPACES:
             lines = (line.replace("\t", " ").strip() for line in lines)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
@@ -57,9 +69,9 @@ def is_value(cell: str) -> bool:
     return is_number(split_unit(cell)[0]) or is_date(cell) or is_clock(cell)
 
 
-def text_sheet(text: str) -> Sheet:
+def text_sheet(text: str, more: Callable[[], Iterable[str]] = tuple) -> Sheet:
     if declared := re.match(r'\s*"?sep=(.)"?.*', text[:100]):
-        return Sheet(text[declared.end() :], declared[1])
+        return Sheet(text[declared.end() :], declared[1], more=more)
     # Whole lines only, unless the first is longer than the sample.
     sample = text[:200_000].rpartition("\n")[0] if len(text) > 200_000 else text
     scores = {mark: _score(sample or text[:200_000], mark) for mark in ("\t", ";", ",", "|")}
@@ -68,7 +80,7 @@ def text_sheet(text: str) -> Sheet:
         best = SPACES
     elif not scores[best]:
         best = ","
-    return Sheet(text, best)
+    return Sheet(text, best, more=more)
 
 
 def _score(sample: str, separator: str) -> float:

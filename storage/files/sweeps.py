@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
-from storage.files.contents import FileError, FileSweep, Floats, quoted
+from storage.files.columns import Pieces, Rows
+from storage.files.contents import FileError, FileSweep, quoted
 from storage.files.header import Column
-from storage.files.numbers import as_label, known
+from storage.files.numbers import as_label
 from storage.files.packed import unpack_list, unpack_pairs
 from storage.files.roles import PARAMETERS, UNPLACED_AS
 from storage.files.table import Table
@@ -22,7 +24,7 @@ _UNQUALIFIED = re.compile(
 )
 
 
-def weather_columns(table: Table) -> dict[str, Floats]:
+def weather_columns(table: Table) -> dict[str, Pieces]:
     weather = {}
     for quantity in _BESIDE_SWEEPS:
         columns = table.find(quantity)
@@ -35,60 +37,68 @@ def weather_columns(table: Table) -> dict[str, Floats]:
                 )
                 continue
         if columns:
-            weather[quantity] = table.numbers(columns[0])
+            weather[quantity] = table.numbers_in_pieces(columns[0])
     return weather
 
 
-def row_sweeps(table: Table, rows: Sequence[int] | None = None) -> list[FileSweep]:
-    """A sweep without points for each of the rows."""
-    rows = range(len(table)) if rows is None else rows
-    reported = {name: _parameter(table, c[0]) for name in PARAMETERS if (c := table.find(name))}
-    weather = weather_columns(table)
-    coded = {role: table.coded(c[0]) for role in ("curve", "flags") if (c := table.find(role))}
-    coded["module"] = table.names("module")
-    cells = [table.numbers(column) for column in table.find("cells_in_series")]
+def row_sweeps(table: Table, rows: Rows | None = None) -> Iterator[FileSweep]:
+    """A sweep without points for each of these ascending rows, or of all."""
+    count = len(table) if rows is None else len(rows)
 
-    def text(role: str, row: int) -> str:
-        return coded[role][1][coded[role][0][row]] if role in coded else ""
+    def named(columns: dict[str, Iterator[float]]) -> Iterator[dict[str, float]]:
+        for values in zip(*columns.values(), strict=True) if columns else repeat((), count):
+            yield {name: x for name, x in zip(columns, values, strict=True) if math.isfinite(x)}
 
-    times = table.times
-    return [
-        FileSweep(
-            time=None if times is None or math.isnan(times[row]) else float(times[row]),
-            label=as_label(text("curve", row)),
-            module=text("module", row) or None,
-            cells_in_series=int(cells[0][row]) if cells and cells[0][row] >= 1 else None,
-            reported=known({name: values[row] for name, values in reported.items()}),
-            weather=known({name: values[row] for name, values in weather.items()}),
-            flags=tuple(_FLAG.findall(text("flags", row))),
+    def texts(role: str) -> Iterator[str]:
+        return next((table.texts(column, rows) for column in table.find(role)), repeat(""))
+
+    reported = {x: _parameter(table, c[0], rows) for x in PARAMETERS if (c := table.find(x))}
+    weather = {name: values.each(rows) for name, values in weather_columns(table).items()}
+    modules, names = table.names("module")
+    counts = [table.numbers_in_pieces(c).each(rows) for c in table.find("cells_in_series")]
+    for time, label, module, cells, own, around, flags in zip(
+        repeat(math.nan) if table.times is None else table.times.each(rows),
+        texts("curve"),
+        modules.each(rows),
+        counts[0] if counts else repeat(0),
+        named(reported),
+        named(weather),
+        texts("flags"),
+        strict=False,
+    ):
+        yield FileSweep(
+            time=None if math.isnan(time) else time,
+            label=as_label(label),
+            module=names[module] or None,
+            cells_in_series=int(cells) if cells >= 1 else None,
+            reported=own,
+            weather=around,
+            flags=tuple(_FLAG.findall(flags)),
         )
-        for row in rows
-    ]
 
 
-def _parameter(table: Table, column: Column) -> Floats:
-    values = table.numbers(column)
+def _parameter(table: Table, column: Column, rows: Rows | None) -> Iterator[float]:
+    values = table.numbers_in_pieces(column)
     if column.role == "ff" and column.unit is None:
-        present = values[np.isfinite(values)]
-        if len(present) and np.median(present) > 1.5:
-            return values / 100
-    return values
+        present = np.concatenate([piece[np.isfinite(piece)] for piece in values])
+        if len(present) and np.median(present, overwrite_input=True) > 1.5:
+            return (value / 100 for value in values.each(rows))
+    return values.each(rows)
 
 
-def packed_pairs(table: Table, column: Column) -> list[FileSweep]:
-    sweeps = row_sweeps(table)
-    for row, (sweep, cell) in enumerate(zip(sweeps, table.texts(column), strict=True)):
-        pairs = unpack_pairs(cell)
+def packed_pairs(table: Table, column: Column) -> Iterator[FileSweep]:
+    unpacked = unpack_pairs(table.texts(column))
+    for row, (sweep, pairs) in enumerate(zip(row_sweeps(table), unpacked, strict=True)):
         if pairs is None:
             _warn_unpaired(table, row)
         elif len(pairs[0]):
             sweep.v, sweep.i = pairs
-    return sweeps
+        yield sweep
 
 
-def packed_lists(table: Table, v: Column, i: Column) -> list[FileSweep]:
-    sweeps = row_sweeps(table)
-    for row, cells in enumerate(zip(table.texts(v), table.texts(i), strict=True)):
+def packed_lists(table: Table, v: Column, i: Column) -> Iterator[FileSweep]:
+    rows = zip(row_sweeps(table), table.texts(v), table.texts(i), strict=True)
+    for row, (sweep, *cells) in enumerate(rows):
         if any("..." in cell for cell in cells):
             raise FileError(
                 f"line {table.line(row)}: a list is cut short by '...'; export it whole"
@@ -97,9 +107,9 @@ def packed_lists(table: Table, v: Column, i: Column) -> list[FileSweep]:
         if len(volts) != len(amps):
             _warn_unpaired(table, row)
         elif len(volts):
-            sweeps[row].v = v.unit.convert(volts) if v.unit else volts
-            sweeps[row].i = i.unit.convert(amps) if i.unit else amps
-    return sweeps
+            sweep.v = v.unit.convert(volts) if v.unit else volts
+            sweep.i = i.unit.convert(amps) if i.unit else amps
+        yield sweep
 
 
 def _warn_unpaired(table: Table, row: int) -> None:

@@ -1,17 +1,17 @@
-"""A table's body: its columns as numbers, text and times."""
+"""A table's columns as numbers, text and times."""
 
-import io
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import cached_property
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from storage.files.body import Body, Coded
+from storage.files.columns import Pieces, Rows, Runs, changes
 from storage.files.contents import Contents, DateOrder, FileError, Floats, ReadOptions, quoted
-from storage.files.header import Column, Header, filled_width
+from storage.files.header import Column, Header
 from storage.files.numbers import (
     Mark,
     could_be_grouped,
@@ -21,15 +21,13 @@ from storage.files.numbers import (
     number,
     split_unit,
 )
-from storage.files.roles import DIMENSIONS, TEXT
-from storage.files.sheet import SPACES, Sheet
+from storage.files.roles import DIMENSIONS
+from storage.files.sheet import Sheet
 from storage.files.time_columns import row_times
 from storage.files.units import parse_unit
 
-MAX_TABLE_CELLS = 100_000_000
-
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|average|mean)\s*:?|```|#.*", re.I)
 _ESCAPED_FORMULA = re.compile(r"^'(?='*[-=+@\t\r])")
+_CELLS_THAT_VOTE = 5000
 
 
 class Table:
@@ -41,158 +39,143 @@ class Table:
         self.date_order: DateOrder | None = None
         self.utc_offset: int | None = None
         self.mark = decimal_mark(cell for row in header.sample[:100] for cell in row[:100])
-        self._frame = self._parse(sheet.text.split("\n", header.line)[-1])
-        self.blocks = self._drop_other_rows()
-        """For each row, how many repeats of the header precede it."""
-        self._check_width()
+        self._body = Body(sheet, header, self.mark or ".")
+        self._parsed: dict[tuple[int, str | None], Pieces] = {}
+        self.blocks, self.line, self.edges = self._body.blocks, self._body.line, self._body.edges
+        if self._body.total_line:
+            contents.warn(f"line {self._body.total_line} is a total; left out")
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(self._body)
 
     def find(self, *roles: str) -> list[Column]:
         """The columns in these roles: the user's choice, then our own names, then file order."""
         found = [column for column in self.columns if column.role in roles]
         return sorted(found, key=lambda c: (not c.chosen, c.name.lower() != c.role))
 
-    def line(self, row: int) -> int:
-        return self.header.line + 1 + int(self._frame.index[row])
-
-    def _parse(self, text: str) -> pd.DataFrame:
-        width = max(len(self.columns), *map(filled_width, self.header.sample)) + 1
-        if max(map(len, self.header.sample)) > width:
-            text = self._unpadded(text)
-            if '""' in text:
-                # Padding in quotes stays, and pandas would take a too long first row for an index.
-                width = max(map(len, self.header.sample))
-        if width * text.count("\n") > MAX_TABLE_CELLS:
-            raise FileError(f"the table has over {MAX_TABLE_CELLS:,} cells; split the file")
-        spaced = self.sheet.separator == SPACES
-        try:
-            return pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=r"\s+" if spaced else self.sheet.separator,
-                names=range(width),
-                # Categories keep "007" a name, and each time is parsed once however it repeats.
-                dtype={c.index: "category" for c in self.columns if c.role in TEXT},
-                decimal=self.mark or ".",
-                keep_default_na=False,
-                na_values=[""],
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-        except (ValueError, OverflowError) as error:
-            if ragged := re.search(r"in line (\d+), saw (\d+)", str(error)):
-                if len(trimmed := self._unpadded(text)) < len(text):
-                    return self._parse(trimmed)
-                raise self._too_wide(self.header.line + int(ragged[1])) from None
-            raise FileError(f"the table is damaged ({error}); look for an open quote") from None
-
-    def _unpadded(self, text: str) -> str:
-        """Spreadsheets pad rows with empty cells, out to any column that was ever touched."""
-        return "\n".join(line.rstrip(self.sheet.separator + " ") for line in text.split("\n"))
-
-    def _too_wide(self, line: int) -> FileError:
-        return FileError(
-            f"line {line} has more values than the table has columns; mend that line, and if "
-            "commas are both separators and decimal marks, save the file with semicolons"
-        )
-
-    def _check_width(self) -> None:
-        extra = self._frame.iloc[:, len(self.columns) :]
-        filled = extra.apply(pd.to_numeric, errors="coerce").notna().any(axis=1).to_numpy()
-        if filled.any():
-            raise self._too_wide(self.line(int(filled.argmax())))
-
-    def _where(self, index: int, test: Callable[[str], object]) -> NDArray[np.bool_]:
-        cells = self._frame[index]
-        if pd.api.types.is_numeric_dtype(cells):
-            return np.zeros(len(cells), dtype=bool)
-        codes, texts = pd.factorize(cells)
-        return np.array([*(bool(test(str(text).strip())) for text in texts.tolist()), False])[codes]
-
-    def _drop_other_rows(self) -> NDArray[np.int64]:
-        """Drop empty rows, repeats of the header, and totals."""
-        used = [column for column in self.columns if column.role and column.name][:2]
-        repeats = np.full(len(self), bool(used))
-        for column in used:
-            repeats &= self._where(column.index, column.name.__eq__)
-        empty = self._frame.iloc[:, 1:].isna().all(axis=1).to_numpy()
-        empty = empty & (self._frame[0].isna().to_numpy() | self._where(0, "".__eq__))
-        summary = self._where(0, _SUMMARY.fullmatch) & ~self._where(0, _is_named_value)
-        if self.columns[0].role in ("curve", "module"):
-            summary &= ~self._where(0, lambda cell: cell.startswith("#")) | self._frame[1].isna()
-        totals = summary & self._where(0, lambda cell: cell[:1].isalpha())
-        if totals.any():
-            self.contents.warn(f"line {self.line(int(totals.argmax()))} is a total; left out")
-        keep = ~(repeats | empty | summary)
-        self._frame = self._frame[keep]
-        return np.asarray(np.cumsum(repeats)[keep])
-
     def is_numeric(self, column: Column) -> bool:
-        return pd.api.types.is_numeric_dtype(self._frame[column.index])
+        return column.index not in self._body.with_text
 
-    def coded(self, column: Column) -> tuple[NDArray[np.intp], list[str]]:
-        """Each row's place in the list of the column's distinct texts."""
-        codes, found = pd.factorize(self._frame[column.index])
-        texts = [_ESCAPED_FORMULA.sub("", normalize("NFC", str(x)).strip()) for x in found.tolist()]
-        places: dict[str, int] = {}
-        merged = [places.setdefault(text, len(places)) for text in (*texts, "")]
-        return np.array(merged)[codes], list(places)
+    def piece(self, column: Column, piece: int) -> tuple[Rows, list[str]]:
+        """Each row's place in the list of this piece's distinct texts."""
+        cells = self._body.cells[column.index][piece]()
+        if isinstance(cells, Coded):
+            codes, texts = cells.codes, list(map(_tidy, cells.texts))
+        else:
+            places, values = pd.factorize(cells)
+            codes, texts = (
+                places.astype(np.int32),
+                [repr(x).removesuffix(".0") for x in values.tolist()],
+            )
+        distinct: dict[str, int] = {}
+        merged = [distinct.setdefault(text, len(distinct)) for text in (*texts, "")]
+        return np.array(merged)[codes], list(distinct)
 
-    def names(self, role: str) -> tuple[NDArray[np.intp], list[str]]:
+    def pieces(self, column: Column) -> Iterator[tuple[Rows, list[str]]]:
+        return (self.piece(column, piece) for piece in range(len(self.edges) - 1))
+
+    def coded(self, column: Column) -> tuple[Runs, list[str]]:
+        """Each row's place in the list of the column's distinct texts, of which one is empty."""
+        distinct: dict[str, int] = {}
+        starts, values = [], []
+        for edge, (codes, texts) in zip(self.edges, self.pieces(column), strict=False):
+            places = np.array([distinct.setdefault(text, len(distinct)) for text in texts])
+            rows = changes(codes)
+            starts.append(edge + rows)
+            values.append(places[codes[rows]])
+        return Runs(np.concatenate(starts), np.concatenate(values), len(self)), list(distinct)
+
+    def names(self, role: str) -> tuple[Runs, list[str]]:
         """Coded modules or sensors. Where a table has several sites, names carry their site."""
-        found = self.find(role)
-        codes, names = self.coded(found[0]) if found else (np.zeros(len(self), np.intp), [""])
+        found, top = self.find(role), np.zeros(1, np.intp)
+        runs, names = self.coded(found[0]) if found else (Runs(top, top, len(self)), [""])
         for column in self.find("site")[:1]:
-            site_codes, sites = self.coded(column)
+            site_runs, sites = self.coded(column)
             if len(sites) > 2:
-                codes, pairs = pd.factorize(site_codes * len(names) + codes)
+                starts = np.union1d(runs.starts, site_runs.starts)
+                codes, pairs = pd.factorize(site_runs.at(starts) * len(names) + runs.at(starts))
                 places = (divmod(int(pair), len(names)) for pair in pairs)
                 names = [f"{sites[site]}/{names[name]}".strip("/") for site, name in places]
-        return codes, names
+                runs = Runs(starts, codes, len(self))
+        return runs, names
 
-    def texts(self, column: Column) -> list[str]:
-        codes, texts = self.coded(column)
-        return [texts[code] for code in codes.tolist()]
+    def texts(self, column: Column, rows: Rows | None = None) -> Iterator[str]:
+        """The cells of these ascending rows, or of all."""
+
+        def fetch(piece: int) -> Floats:
+            codes, texts = self.piece(column, piece)
+            return np.array(texts, dtype=object)[codes]
+
+        return Pieces(fetch, self.edges).each(rows)
 
     def numbers(self, column: Column) -> Floats:
-        cells = self._frame[column.index]
-        if not pd.api.types.is_numeric_dtype(cells):
-            return self._parse_numbers(column)
-        values = measured(cells.to_numpy(np.float64))
-        return column.unit.convert(values) if column.unit else values
+        return self.numbers_in_pieces(column).whole()
 
-    def _parse_numbers(self, column: Column) -> Floats:
-        codes, texts = self.coded(column)
-        digits, symbols = map(list, zip(*map(split_unit, texts), strict=True))
-        mark = decimal_mark(digits[:5000]) or self._decide_mark(column, digits)
-        values = measured(np.array([number(text, mark) for text in digits]))
-        for symbol in set(symbols):
-            # A cell's own unit outranks the header's.
-            if unit := parse_unit(symbol) or column.unit:
-                alike = np.array(symbols) == symbol
-                fits = unit.dimension == DIMENSIONS.get(column.role or "", unit.dimension)
-                values[alike] = unit.convert(values[alike]) if fits else np.nan
-        unread = [k for k in np.flatnonzero(np.isnan(values)) if not _is_blank(texts[k], mark)]
-        rows = np.flatnonzero(np.isin(codes, unread))
-        if len(rows):
-            cell = quoted(texts[codes[rows[0]]])
-            problem = f"line {self.line(rows[0])}: {cell} in {quoted(column.title)} is not a number"
-            essential = column.chosen or column.role in ("v", "i")
-            if essential and len(rows) > np.isfinite(values[codes]).sum():
+    def numbers_in_pieces(self, column: Column) -> Pieces:
+        key = column.index, column.role
+        if key not in self._parsed:
+            self._parsed[key] = self._parse_numbers(column)
+        return self._parsed[key]
+
+    def _parse_numbers(self, column: Column) -> Pieces:
+        fetches, unit = list(self._body.cells[column.index]), column.unit
+        worded = set()
+        if not self.is_numeric(column):
+            mark, good, bad, problem = self._mark_of(column), 0, 0, ""
+            for piece, fetch in enumerate(fetches):
+                if not isinstance(cells := fetch(), Coded):
+                    good += int(np.isfinite(measured(cells)).sum())
+                    continue
+                codes, texts = self.piece(column, piece)
+                values = _values(texts, mark, column)
+                unread = [
+                    k for k in np.flatnonzero(np.isnan(values)) if not _is_blank(texts[k], mark)
+                ]
+                rows = np.flatnonzero(np.isin(codes, unread))
+                if len(rows) and not problem:
+                    line, cell = (
+                        self.line(self.edges[piece] + rows[0]),
+                        quoted(texts[codes[rows[0]]]),
+                    )
+                    problem = f"line {line}: {cell} in {quoted(column.title)} is not a number"
+                good, bad = good + int(np.isfinite(values)[codes].sum()), bad + len(rows)
+                values = values[codes]
+                fetches[piece] = self._body.shelf.put(values) if piece else values.copy
+                worded.add(piece)
+            if bad > good and (column.chosen or column.role in ("v", "i")):
                 raise FileError(f"{problem}; keep units in the header and numbers in the cells")
-            self.contents.warn(f"{problem}; {len(rows):,} such left out")
-        return values[codes]
+            if bad:
+                self.contents.warn(f"{problem}; {bad:,} such left out")
 
-    def _decide_mark(self, column: Column, texts: list[str]) -> Mark:
+        def converted(piece: int) -> Floats:
+            values = np.asarray(fetches[piece]())
+            if piece in worded:
+                return values
+            return unit.convert(measured(values)) if unit else measured(values)
+
+        return Pieces(converted, self.edges)
+
+    def _digits(self, column: Column) -> Iterator[str]:
+        return (split_unit(text)[0] for _, texts in self.pieces(column) for text in texts)
+
+    def _mark_of(self, column: Column) -> Mark:
+        if self._body.has_numbers(column.index):
+            return self.mark or "."
+        voters: dict[str, None] = {}
+        for text in self._digits(column):
+            voters[text] = None
+            if len(voters) == _CELLS_THAT_VOTE:
+                break
+        return decimal_mark(voters) or self._decide_mark(column)
+
+    def _decide_mark(self, column: Column) -> Mark:
         """For a column whose own cells, such as 1,234, could be read either way."""
-        if self.mark is None and not any("," in text for text in texts):
+        if self.mark is None and not any("," in text for text in self._digits(column)):
             return "."
         usual: dict[str, Mark] = {",": ".", ";": ","}
         mark = self.mark or usual.get(self.sheet.separator)
         other: Mark = "." if mark == "," else ","
-        doubtful = next((text for text in texts if could_be_grouped(text, other)), None)
+        doubtful = next((x for x in self._digits(column) if could_be_grouped(x, other)), None)
         if doubtful is None:
             return mark or "."
         problem = f"{quoted(doubtful)} in {quoted(column.title)}"
@@ -205,16 +188,28 @@ class Table:
         return mark
 
     @cached_property
-    def times(self) -> Floats | None:
+    def times(self) -> Runs | None:
         """Each row's time, NaN where it has none; None if the table has no dates."""
         return row_times(self)
+
+
+def _tidy(cell: str) -> str:
+    text = cell.strip() if cell.isascii() else normalize("NFC", cell).strip()
+    return _ESCAPED_FORMULA.sub("", text) if text.startswith("'") else text
+
+
+def _values(texts: list[str], mark: Mark, column: Column) -> Floats:
+    digits, symbols = zip(*map(split_unit, texts), strict=True)
+    values = measured(np.array([number(text, mark) for text in digits]))
+    for symbol in set(symbols):
+        # A cell's own unit outranks the header's.
+        if unit := parse_unit(symbol) or column.unit:
+            alike = np.array(symbols) == symbol
+            fits = unit.dimension == DIMENSIONS.get(column.role or "", unit.dimension)
+            values[alike] = unit.convert(values[alike]) if fits else np.nan
+    return values
 
 
 def _is_blank(cell: str, mark: Mark) -> bool:
     """Missing in so many words, or by a logger's mark such as -9999."""
     return is_missing(cell) or not np.isnan(number(cell, mark))
-
-
-def _is_named_value(cell: str) -> bool:
-    """A spreadsheet's error, such as #N/A, stands for a value and starts no comment."""
-    return re.fullmatch(r"#[A-Z/0]+[!?]?", cell) is not None

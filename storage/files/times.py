@@ -3,15 +3,17 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from storage.files.contents import Contents, DateOrder, FileError, Floats, ReadOptions, quoted
+from storage.files.local_times import localize
 from storage.files.numbers import is_missing
-from storage.files.zones import fixed_offset, offset_in_header, parse_zone
+from storage.files.zones import fixed_offset, offset_in_header
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH = 25569
@@ -25,6 +27,7 @@ _STAMP = re.compile(
     r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[a-z]{0,5} ?(?:[-+]\d{1,2}(?::?\d\d)?)?))?",
     re.I,
 )
+_USUAL_DATE = re.compile(r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4})(?=[T ]\d)", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d(?:[0-5]\d)?)?")
 _NUMERIC = re.compile(r"\d+([.,]\d+)?(e\+?\d+)?", re.I)
 _CLOCK = re.compile(r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.I)
@@ -40,7 +43,7 @@ def is_date(cell: str) -> bool:
 
 
 def read_times(
-    cells: Sequence[str],
+    cells: Iterable[str],
     options: ReadOptions,
     contents: Contents,
     *,
@@ -52,27 +55,44 @@ def read_times(
 
     `order` and `offset` are what the format itself fixes.
     """
-    local, offsets = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
-    dates: dict[str, list[int]] = {}
-    for row, cell in enumerate(cells):
-        day, local[row], offsets[row] = _split(cell)
-        if day:
-            dates.setdefault(day, []).append(row)
-    for day, days in _days(list(dates), options.date_order, _order_in(header) or order).items():
-        local[dates[day]] += days * 86400
-
-    # A cell with no time has no zone to ask about.
-    offsets[np.isnan(local)] = np.nan
-    naive = np.isnan(offsets) & ~np.isnan(local)
+    seconds, places = array("d"), array("i")
+    # A place stands for a date and an offset, of which a column has few.
+    kinds: dict[tuple[str | None, float], int] = {}
+    for cell in cells:
+        if len(cell) <= 64 and (usual := _USUAL_DATE.match(cell)):
+            day, second, own = _split_clock(cell[usual.end() :])
+            day = day and usual[0]
+        else:
+            day, second, own = _split(cell)
+        seconds.append(second)
+        places.append(kinds.setdefault((day, own), len(kinds)))
+    dates = list(dict.fromkeys(day for day, _ in kinds if day))
+    days = _days(dates, options.date_order, _order_in(header) or order)
+    midnights = np.array([days[day] * 86400 if day else 0.0 for day, _ in kinds])
+    offsets = np.array([own for _, own in kinds], dtype=np.float64)
     offset = offset_in_header(header) if offset is None else offset
     if offset is not None:
-        offsets[naive] = offset
-    elif naive.any():
-        local[naive] = _localize(local[naive], options, contents)
-    stated = np.unique(offsets[~np.isnan(offsets)])
-    if len(stated) == 1:
+        offsets[np.isnan(offsets)] = offset
+
+    times, kind = np.asarray(seconds), np.asarray(places)
+    times += midnights[kind]
+    # A cell with no time has no zone to ask about.
+    present = ~np.isnan(times)
+    stated = np.unique(offsets[np.unique(kind[present])])
+    if np.isnan(stated).any():
+        naive = present & np.isnan(offsets)[kind]
+        rows = slice(None) if naive.all() else naive
+        times[rows] = localize(times[rows], options, contents)
+    if len(stated := stated[~np.isnan(stated)]) == 1:
         contents.utc_offset = int(stated[0])
-    return np.asarray(local - np.nan_to_num(offsets))
+    times -= np.nan_to_num(offsets)[kind]
+    return times
+
+
+@lru_cache(maxsize=4096)
+def _split_clock(rest: str) -> tuple[str | None, float, float]:
+    """A log's times of day recur, whatever the dates before them."""
+    return _split(f"2000-01-01{rest}")
 
 
 def _split(cell: str) -> tuple[str | None, float, float]:
@@ -178,40 +198,3 @@ def _find_order(dates: dict[str, list[int]]) -> DateOrder:
         f"the date {quoted(doubtful)} can be read in more than one order; "
         "give --date-order dmy, mdy or ymd"
     )
-
-
-def _localize(local: Floats, options: ReadOptions, contents: Contents) -> Floats:
-    name = options.timezone or options.fallback_timezone
-    contents.timezone, contents.timezone_assumed = name, options.timezone is None
-    if contents.timezone_assumed:
-        contents.warn(f"times name no zone and are taken as {name}; if not, give --timezone")
-    try:
-        zone = parse_zone(name)
-    except ValueError as error:
-        raise FileError(str(error)) from None
-    whole = np.floor(local)
-    clock = pd.DatetimeIndex(whole.astype("int64").astype("datetime64[s]"))
-
-    def utc(summer: bool) -> Floats:
-        placed = clock.tz_localize(zone, ambiguous=np.full(len(clock), summer), nonexistent="NaT")
-        if placed.hasnans:
-            raise FileError(
-                f"{clock[placed.isna()][0]} does not exist in {name}, so this clock ignores "
-                "daylight saving; give its fixed offset, as in --timezone UTC-07:00"
-            )
-        return placed.tz_convert(None).to_numpy("datetime64[s]").astype(np.float64) + local - whole
-
-    one, other = utc(True), utc(False)
-    first, second = np.minimum(one, other), np.maximum(one, other)
-    # The hour that autumn repeats: the clock jumps against the file's direction in its middle.
-    forward = local[-1] >= local[0] or len(local) < 3
-    twice = np.flatnonzero(first != second)
-    for hour in np.split(twice, np.flatnonzero(np.abs(np.diff(local[twice])) > 7200) + 1):
-        rows = hour if forward else hour[::-1]
-        steps = np.diff(local[rows])
-        jumps = np.flatnonzero(steps < 0 if (steps < 0).any() else (steps == 0) & (len(rows) == 2))
-        if len(jumps) == 1:
-            first[rows[jumps[0] + 1 :]] = second[rows[jumps[0] + 1 :]]
-        elif len(rows):
-            contents.warn(f"{clock[rows[0]]} happens twice in {name}; the earlier one is taken")
-    return first
