@@ -1,9 +1,10 @@
 """Apply a site's dated calibrations to raw readings, points and operating points."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,17 @@ class Entry(NamedTuple):
 
 
 class Calibrator:
-    """Keeps what it has looked up, so one serves many records faster than one for each."""
+    """Keeps what it has looked up. Get one from `Calibrator.of`."""
+
+    _latest: ClassVar["Calibrator | None"] = None
+
+    @classmethod
+    def of(cls, settings: Settings | None) -> "Calibrator":
+        """The same one for as long as the same settings are asked for."""
+        latest = cls._latest
+        if latest is None or latest._settings is not settings:
+            cls._latest = latest = cls(settings)
+        return latest
 
     def __init__(self, settings: Settings | None) -> None:
         self._settings = settings
@@ -121,14 +132,14 @@ class Calibrator:
         if (sensor, quantity) not in self._ranges:
             self._ranges[sensor, quantity] = self._range(sensor, quantity)
         low, high = self._ranges[sensor, quantity]
-        values: Values = []
-        for _, raw, fault in samples:
-            if fault or raw is None:
-                values.append(None)
-            else:
-                value = polynomial_at(entry.terms, raw) / factor if entry else raw
-                values.append(value if low <= value <= high else None)
-        return values
+        # NaN is in no range, so it carries a fault through.
+        values = [math.nan if fault or raw is None else raw for _, raw, fault in samples]
+        if entry and len(entry.terms) == 2:
+            offset, gain = entry.terms
+            values = [(gain * raw + offset) / factor for raw in values]
+        elif entry:
+            values = [polynomial_at(entry.terms, raw) / factor for raw in values]
+        return [value if low <= value <= high else None for value in values]
 
     def _history(self, name: str) -> tuple[list[float], list[Entry | None]]:
         """When each entry begins, and the entries after a None for the time before the first."""
@@ -163,11 +174,11 @@ def calibrate(
     temperature: float | None = REFERENCE_TEMPERATURE,
 ) -> float | None:
     """`Calibrator.value`, for a single reading."""
-    return Calibrator(settings).value(sensor, quantity, time, raw, temperature)
+    return Calibrator.of(settings).value(sensor, quantity, time, raw, temperature)
 
 
 def calibrate_readings(sweep: Sweep, settings: Settings | None) -> dict[str, dict[str, Values]]:
-    return Calibrator(settings).readings(sweep)
+    return Calibrator.of(settings).readings(sweep)
 
 
 def calibrate_power(power: Power, settings: Settings) -> Power:
@@ -175,7 +186,7 @@ def calibrate_power(power: Power, settings: Settings) -> Power:
     if power.raw_voltage is None or power.raw_current is None or power.raw_power is None:
         return power
     raw = power.raw_voltage, power.raw_current, power.raw_power
-    v, i, watts, energy = Calibrator(settings).operating_point(
+    v, i, watts, energy = Calibrator.of(settings).operating_point(
         power.load, power.time, power.duration, raw
     )
     return replace(power, voltage=v, current=i, power=watts, energy=energy)
@@ -187,7 +198,11 @@ def _of_load(load: str | None) -> tuple[str, ...]:
 
 def _points(raw: NDArray[np.float32], entry: Entry | None) -> Floats:
     values = raw.astype(float)
-    if entry:
-        real = np.abs(values) < _OVERLOAD
-        values[real] = polynomial_at(entry.terms, values[real])
+    if entry is None:
+        return values
+    # The quickest test that every value is a real reading; a NaN fails it too.
+    if values.dot(values) < _OVERLOAD:
+        return polynomial_at(entry.terms, values)
+    real = np.abs(values) < _OVERLOAD
+    values[real] = polynomial_at(entry.terms, values[real])
     return values

@@ -10,7 +10,7 @@ from storage.writer import Writer
 
 # SQLite has no queue for writers: another one polls, and must often find the lock free.
 _REST_FOR_EACH_SECOND = 0.5
-LONGEST_LOG_BYTES = 64_000_000
+_LONGEST_LOG_BYTES = 64_000_000
 _POLL_SECONDS = 0.1
 _SILENT_POLLS = 50
 
@@ -34,7 +34,7 @@ class Pacer:
     def _wait_for_readers(self) -> None:
         """Behind a read that stays open, the log would grow until the disk is full."""
         polls = 0
-        while self._log.exists() and self._log.stat().st_size > LONGEST_LOG_BYTES:
+        while self._log.exists() and self._log.stat().st_size > _LONGEST_LOG_BYTES:
             checkpoint = self.writer.db.execute("PRAGMA wal_checkpoint(PASSIVE)")
             busy, written, moved = checkpoint.fetchall()[0]
             if not busy and written == moved:

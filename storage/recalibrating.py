@@ -85,7 +85,7 @@ class Derivation:
     """A log's derived columns from its raw ones; none for a row that is to stay as it is."""
 
     def __init__(self, db: Database, settings: Settings) -> None:
-        self._db, self._settings, self._calibrator = db, settings, Calibrator(settings)
+        self._db, self._settings, self._calibrator = db, settings, Calibrator.of(settings)
         sql = "SELECT id, name, quantity FROM sensor WHERE site = ?"
         rows = db.execute(sql, [settings.site.name]).fetchall()
         self._sensors = {row: (name, quantity) for row, name, quantity in rows}

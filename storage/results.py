@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -82,11 +83,11 @@ def derive_many(
 ) -> list[Result]:
     """`derive` for many sweeps of one site: the same results, much faster."""
     quality = settings.quality if settings else Quality()
-    thresholds, calibrator = thresholds_of(quality), Calibrator(settings)
+    thresholds, calibrator = thresholds_of(quality), Calibrator.of(settings)
     reference = quality.reference_temperature
-    sheets = {name: device_of(settings, name) for name in {sweep.module for sweep in sweeps}}
+    sheet = cache(partial(device_of, settings))
     drafts = [
-        _Draft(sweep, device or sheets[sweep.module])
+        _Draft(sweep, device or sheet(sweep.module))
         for sweep, device in zip(sweeps, devices or [None] * len(sweeps), strict=True)
     ]
     for draft in drafts:
@@ -117,7 +118,7 @@ def device_of(settings: Settings | None, module: str) -> Device:
 def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
     """The points that `derive` fits with these settings."""
     draft = _Draft(sweep, Device())
-    _calibrate(draft, Calibrator(settings), settings, Thresholds())
+    _calibrate(draft, Calibrator.of(settings), settings, Thresholds())
     return draft.curve
 
 

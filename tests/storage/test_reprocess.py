@@ -1,13 +1,17 @@
+import sqlite3
 from contextlib import closing
 from datetime import date
 
 import pytest
 
+from storage.calibrating import calibrate_power
 from storage.database import open_for_writing
-from storage.records import Points, Reading, Sample, Sweep
+from storage.records import Points, Power, Reading, Sample, Sweep
 from storage.reprocess import reprocess
+from storage.result_rows import result_row
 from storage.results import derive
 from storage.selection import Selection
+from storage.stored import load_sweeps
 from storage.writer import Writer
 from tests.sites import module, settings
 from tests.storage.files.samples import (
@@ -40,9 +44,24 @@ def measured(store):
     return store
 
 
-def run(store, *arguments):
+def run(store, *arguments, **options):
     with closing(open_for_writing(store)) as db:
-        return reprocess(db, *arguments)
+        return reprocess(db, *arguments, **options)
+
+
+@pytest.fixture
+def interrupted(tmp_path, monkeypatch):
+    """A store in which four of six sweeps have their corrected results."""
+
+    def interrupt(done, total):
+        if done == 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("storage.reprocess.SWEEPS_A_BATCH", 2)
+    store = measured(tmp_path / "site.db")
+    with pytest.raises(KeyboardInterrupt):
+        run(store, settings(**SITE, sensors=CORRECTED), None, interrupt)
+    return store
 
 
 def test_a_dated_calibration_changes_results_and_the_log_but_nothing_raw(tmp_path):
@@ -83,3 +102,76 @@ def test_imports_in_pieces_end_where_reprocessing_does(tmp_path):
     assert column(store, "SELECT count(*) FROM sweeps WHERE flags LIKE '%mismatch%'") == [5]
     assert run(store).sweeps == 45
     assert query(store, "SELECT * FROM sweeps ORDER BY time") == imported
+
+
+def test_an_interrupted_run_is_carried_on_and_a_finished_one_done_again(interrupted, tmp_path):
+    said, whole = [], measured(tmp_path / "whole.db")
+    assert run(interrupted, say=said.append).sweeps == 2
+    run(whole, settings(**SITE, sensors=CORRECTED))
+    for view in ("sweeps", "weather"):
+        assert query(interrupted, f"SELECT * FROM {view}") == query(whole, f"SELECT * FROM {view}")
+    assert run(interrupted, say=said.append).sweeps == 6
+    assert said == ["Resuming an interrupted run: 4 of 6 sweeps are done."]
+
+
+@pytest.mark.parametrize("change", ["config", "algorithm", "modules", "dates", "import"])
+def test_nothing_is_skipped_once_the_work_is_another(interrupted, tmp_path, monkeypatch, change):
+    arguments = {
+        "config": [settings(**SITE)],
+        "modules": [None, Selection(("m1", "m2"))],
+        "dates": [None, Selection(first=date(2000, 1, 1))],
+    }
+    if change == "algorithm":
+        monkeypatch.setattr("storage.reprocess.ALGORITHM", "next")
+    elif change == "import":
+        load(interrupted, write(tmp_path / "met.csv", "time,poa", [(stamp(NOON), 900)]))
+    assert run(interrupted, *arguments.get(change, [])).sweeps == 6
+
+
+def test_a_result_that_others_wrote_meanwhile_is_not_taken_as_done(interrupted):
+    with closing(open_for_writing(interrupted)) as db, (writer := Writer(db)).transaction():
+        ((row, *_, sweep),) = load_sweeps(db, "s.id = 3")
+        writer.set_results([(row, result_row(derive(sweep)))], None)
+    assert run(interrupted).sweeps == 4
+    sql = "SELECT poa_global FROM sweeps WHERE module = 'm1' ORDER BY time"
+    assert column(interrupted, sql) == pytest.approx([1000, 1020, 1020])
+
+
+def test_the_log_does_not_grow_without_end_behind_a_reader(interrupted, monkeypatch):
+    monkeypatch.setattr("storage.pacing._LONGEST_LOG_BYTES", 1)
+    monkeypatch.setattr("storage.pacing._SILENT_POLLS", 1)
+    waited_at = []
+
+    def say(message):
+        if message.startswith("Waiting"):
+            waited_at.extend(column(interrupted, "SELECT max(id) FROM result"))
+            reader.rollback()
+
+    with closing(sqlite3.connect(interrupted)) as reader:
+        reader.execute("BEGIN")
+        (newest,) = reader.execute("SELECT max(id) FROM result").fetchone()
+        assert run(interrupted, settings(**SITE), say=say).sweeps == 6
+    assert waited_at == [newest]
+
+
+def test_operating_points_and_a_reference_cell_follow_their_calibrations(tmp_path):
+    store, entry = tmp_path / "site.db", {"from": "2024-01-01"}
+    cell = {"temperature": "back1", "calibration": [entry | {"temperature_coefficient": 0.1}]}
+    doubled = {"load1": {"current_calibration": [entry | {"gain": 2.0}]}}
+    raw = {"duration": 60.0, "raw_voltage": 30.0, "raw_current": 4.0, "raw_power": 120.0}
+    with closing(open_for_writing(store, create=True)) as db, (writer := Writer(db)).transaction():
+        for load_name in ("load1", "gone"):
+            power = Power("my-site", "m1", NOON, None, load=load_name, **raw)
+            writer.add_power(calibrate_power(power, settings()))
+        writer.add_power(Power("my-site", "m1", NOON + 1, 99.0, load="load1"))
+        log = [("back1", -20, 35), ("poa", 0, 1020), ("back1", 2, 45), ("poa", 600, 1020)]
+        writer.add_readings(Reading("my-site", name, None, NOON + t, x, x) for name, t, x in log)
+    changed = settings(sensors={"poa": cell}, instruments=doubled)
+    assert (run(store, changed).readings, run(store, changed).readings) == (3, 0)
+    assert query(store, "SELECT load, power, energy FROM operating_point ORDER BY id") == [
+        ("gone", 120, 2),
+        ("load1", 99, None),
+        ("load1", 240, 4),
+    ]
+    sql = "SELECT value FROM weather WHERE sensor = 'poa' ORDER BY time"
+    assert column(store, sql) == [pytest.approx(1000), None]
