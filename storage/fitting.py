@@ -1,37 +1,46 @@
 """Model the curves in files as an import would, but with no store."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from processing.curve import Device, is_usable
 from storage.files import Contents, FileSweep
-from storage.files.contents import Floats
+from storage.files.contents import Floats, Sweeps
 from storage.files.folders import printable
 from storage.imports.halves import as_record, merged, same_sweep
-from storage.imports.reference import SAMPLE, usual_current
+from storage.imports.reference import SAMPLE, Evidence, evidence, usual_current_of
 from storage.records import PARAMETERS, Points, Sweep
-from storage.results import Result, derive
+from storage.results import Result, derive_many
 from storage.times import to_text
+
+_TRACER = {name: f"{name}_tracer" for name in PARAMETERS}
+_NO_POINTS = np.empty(0)
 
 
 @dataclass
 class File:
     path: Path
+    rows: int
     curves: int
     used: bool
     """It has points, or details that belong to another file's."""
 
 
-@dataclass
-class _Curve:
+class _Curve(NamedTuple):
     file: File
     number: int
     found: FileSweep
     sweep: Sweep
+
+    @property
+    def module(self) -> str | Path:
+        return self.sweep.module or self.file.path
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ class Fitted:
             **{k: x for k, x in vars(model).items() if not k.endswith("_corrected")},
             "flags": flags,
             "usable": is_usable(flags),
-            **{f"{name}_tracer": sweep.reported.get(name) for name in PARAMETERS},
+            **{column: sweep.reported.get(name) for name, column in _TRACER.items()},
         }
 
 
@@ -66,56 +75,99 @@ class Curves:
     """Call `add` for each file, then `join`, then `fitted`."""
 
     def __init__(self) -> None:
-        self._curves: list[_Curve] = []
-        self._details: list[_Curve] = []
+        self._found = Sweeps()
+        self._files: list[File] = []
+        """Those whose rows are in `_found`."""
+        self._details: dict[tuple[str, object], list[_Curve]] = defaultdict(list)
+        self._has_light = False
 
     def __len__(self) -> int:
-        return len(self._curves)
+        return len(self._found)
 
     def add(self, path: Path, contents: Contents) -> File:
-        count = sum(found.v is not None for found in contents.sweeps)
-        file = File(path, count, bool(count))
-        for number, found in enumerate(contents.sweeps, 1):
-            sweep = as_record(replace(found, v=None), "", found.module or "")
-            if found.v is not None:
-                # Nothing is stored, so nothing is rounded to the store's float32.
-                sweep = replace(sweep, points=Points(cast(Any, found.v), cast(Any, found.i)))
-            # In a file of curves, a row whose points are lost still gets its line of output.
-            (self._curves if count else self._details).append(_Curve(file, number, found, sweep))
+        """Takes the sweeps of `contents` for its own."""
+        curves = 0
+        for found in contents.sweeps:
+            curves += found.v is not None
+            self._has_light = self._has_light or any("poa" in name for name in found.weather)
+        file = File(path, len(contents.sweeps), curves, bool(curves))
+        if curves:
+            # A row whose points are lost still gets its line of output.
+            if self._files:
+                self._found.extend(contents.sweeps)
+            else:
+                self._found = contents.sweeps
+            self._files.append(file)
+        else:
+            for number, found in enumerate(contents.sweeps, 1):
+                detail = _Curve(file, number, found, _record(found))
+                for key in _keys(detail.sweep):
+                    self._details[key].append(detail)
         return file
 
     def join(self) -> None:
-        """Give curves the times and weather that other files hold under the same id or time."""
-        by_key: dict[tuple[str, object], list[_Curve]] = {}
-        for detail in self._details:
-            for key in _keys(detail.sweep):
-                by_key.setdefault(key, []).append(detail)
-        for curve in self._curves if by_key else []:
-            found = next((by_key[key] for key in _keys(curve.sweep) if key in by_key), [])
-            beside = [each for each in found if each.file.path.parent == curve.file.path.parent]
-            found = beside or found
-            place = same_sweep(curve.sweep, [each.sweep for each in found])
-            if place is not None:
-                curve.sweep = merged(curve.sweep, found[place].sweep) or curve.sweep
-                found[place].file.used = True
+        """Find out which files hold times and weather for the curves, by id or time."""
+        for _ in self._batches() if self._details else []:
+            pass
 
-    def fitted(self) -> Iterator[Fitted]:
-        """In file order."""
-        modules: dict[object, list[Sweep]] = {}
-        for curve in self._curves:
-            modules.setdefault(curve.sweep.module or curve.file.path, []).append(curve.sweep)
-        usual = {
-            module: usual_current(sorted(sweeps, key=lambda s: s.uid[-8:])[:SAMPLE])
-            for module, sweeps in modules.items()
-            if any("poa_global" in sweep.readings for sweep in sweeps)
+    def fitted(self) -> Iterator[list[Fitted]]:
+        """In file order, some hundreds at a time."""
+        usual = self._usual_currents() if self._has_light else {}
+        names = {
+            file.path: (printable(file.path), printable(file.path.name)) for file in self._files
         }
-        for curve in self._curves:
-            sweep, path = curve.sweep, curve.file.path
-            device = Device(curve.found.cells_in_series, usual.get(sweep.module or path))
-            label = sweep.label or str(curve.number)
-            title = printable(path.name) + (f" {label}" if curve.file.curves > 1 else "")
-            v, i = (np.empty(0) if x is None else x for x in (curve.found.v, curve.found.i))
-            yield Fitted(printable(path), label, title, sweep, v, i, derive(sweep, None, device))
+        for batch in self._batches():
+            devices = [Device(x.found.cells_in_series, usual.get(x.module)) for x in batch]
+            results = derive_many([curve.sweep for curve in batch], None, devices)
+            fits = []
+            for (file, number, found, sweep), result in zip(batch, results, strict=True):
+                (source, name), label = names[file.path], sweep.label or str(number)
+                title = f"{name} {label}" if file.curves > 1 else name
+                v, i = (_NO_POINTS if x is None else x for x in (found.v, found.i))
+                fits.append(Fitted(source, label, title, sweep, v, i, result))
+            yield fits
+
+    def _batches(self, only: Container[int] | None = None) -> Iterator[list[_Curve]]:
+        """`only` are places among all the curves."""
+        places = enumerate((file, k + 1) for file in self._files for k in range(file.rows))
+        for batch in self._found.batches():
+            yield [
+                _Curve(file, number, found, self._joined(_record(found), file))
+                for found, (place, (file, number)) in zip(batch, places, strict=False)
+                if only is None or place in only
+            ]
+
+    def _joined(self, sweep: Sweep, file: File) -> Sweep:
+        if not self._details:
+            return sweep
+        found = next((self._details[key] for key in _keys(sweep) if key in self._details), [])
+        found = [each for each in found if each.file.path.parent == file.path.parent] or found
+        if (place := same_sweep(sweep, [each.sweep for each in found])) is None:
+            return sweep
+        found[place].file.used = True
+        return merged(sweep, found[place].sweep) or sweep
+
+    def _usual_currents(self) -> dict[str | Path, float | None]:
+        """Of each module's sweeps, the same sample that an import takes."""
+        ranked: dict[str | Path, list[tuple[str, int]]] = defaultdict(list)
+        lit = set()
+        for place, curve in enumerate(chain.from_iterable(self._batches())):
+            sample = ranked[curve.module]
+            sample.append((curve.sweep.uid[-8:], place))
+            if len(sample) > 2 * SAMPLE:
+                sample[:] = sorted(sample)[:SAMPLE]
+            if "poa_global" in curve.sweep.readings:
+                lit.add(curve.module)
+        chosen = {place for module in lit for _, place in sorted(ranked[module])[:SAMPLE]}
+        rows: dict[str | Path, list[Evidence]] = defaultdict(list)
+        for curve in chain.from_iterable(self._batches(only=chosen)):
+            rows[curve.module].append(evidence(curve.sweep))
+        return {module: usual_current_of(each) for module, each in rows.items()}
+
+
+def _record(found: FileSweep) -> Sweep:
+    # Nothing is stored, so nothing is rounded to the store's float32.
+    return as_record(found, "", found.module or "", cast(Any, Points))
 
 
 def _keys(sweep: Sweep) -> list[tuple[str, object]]:

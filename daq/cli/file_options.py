@@ -131,4 +131,4 @@ class Reading:
 
 def one_line(text: str) -> str:
     """A name from a file, with nothing in it that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " for c in text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

@@ -1,11 +1,12 @@
 """`ivdaq fit`."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.cli.common import JsonOption, console, figure, print_json, table, warn
+from daq.cli.common import JsonOption, console, figure, table, warn
 from daq.cli.export import written_whole
 from daq.cli.file_options import (
     ColumnOption,
@@ -30,6 +31,7 @@ _SHOWN = {
     "Rs Ω": "resistance_series",
     "Rsh Ω": "resistance_shunt",
 }
+_to_json = json.JSONEncoder(allow_nan=False).encode
 
 
 def fit(
@@ -44,7 +46,7 @@ def fit(
     column: ColumnOption = None,
 ) -> None:
     """Model the curves in files, with no config and no store."""
-    from daq.cli.plot import MAX_CURVES, check_name, page
+    from daq.cli.plot import MAX_CURVES, check_name, page, places_shown
     from storage.fitting import Curves
 
     if plot:
@@ -61,45 +63,52 @@ def fit(
             else:
                 warn(f"passed over {message}")
 
-    kept: list[Fitted] = []
-    for fitted in curves.fitted():
+    places = places_shown(len(curves)) if plot else set()
+    drawn: list[Fitted] = []
+    rows: list[str] = []
+    done = 0
+    for batch in curves.fitted():
         if as_json:
-            print_json(fitted.as_row())
-        if not as_json or plot:
-            kept.append(fitted)
-    if kept and not as_json:
-        _print_table(kept)
-    if kept and plot:
-        if len(kept) > MAX_CURVES:
-            warn(f"{plot} shows {MAX_CURVES} of the {len(kept):,} curves, evenly spaced")
+            print("\n".join([_to_json(fitted.as_row()) for fitted in batch]))
+        else:
+            rows += map(_row, batch)
+        drawn += [fitted for place, fitted in enumerate(batch, done) if place in places]
+        done += len(batch)
+    if rows:
+        _print_table(rows)
+    if drawn and plot:
+        if done > MAX_CURVES:
+            warn(f"{plot} shows {MAX_CURVES} of the {done:,} curves, evenly spaced")
         with written_whole(plot, [found.path for found in reading.files]) as out:
-            out.write(page(kept))
+            out.write(page(drawn))
     reading.conclude()
 
 
-def _print_table(fits: list["Fitted"]) -> None:
+def _row(fitted: "Fitted") -> str:
+    """Cells between tabs, which takes a fifth of the memory that a list of them does."""
+    model = fitted.result.model
+    figures = [_figure(getattr(model, name)) for name in _SHOWN.values()]
+    return "\t".join([one_line(fitted.title), *figures, " ".join(x.name for x in model.flags)])
+
+
+def _print_table(rows: list[str]) -> None:
     headings = ["Curve", *_SHOWN, "Flags"]
-    rows = [
-        [
-            one_line(fitted.title),
-            *(_figure(getattr(fitted.result.model, name)) for name in _SHOWN.values()),
-            " ".join(flag.name for flag in fitted.result.model.flags),
-        ]
-        for fitted in fits
-    ]
     if len(rows) <= 200:
         made = table(*headings, numeric=range(1, len(_SHOWN) + 1))
         for column in made.columns[1:-1]:
             column.no_wrap = True
         for row in rows:
-            made.add_row(*row)
+            made.add_row(*row.split("\t"))
         console().print(made)
         return
     # Rich takes longer to lay out a long table than the curves take to fit.
-    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for name, *values, flags in (headings, *rows):
-        padded = (value.rjust(width) for value, width in zip(values, widths[1:], strict=False))
-        print(name.ljust(widths[0]), *padded, flags, sep="  ")
+    rows = ["\t".join(headings), *rows]
+    widths = [0] * len(headings)
+    for row in rows:
+        widths = list(map(max, widths, map(len, row.split("\t"))))
+    layout = "  ".join([f"{{:<{widths[0]}}}", *(f"{{:>{width}}}" for width in widths[1:-1]), "{}"])
+    for row in rows:
+        print(layout.format(*row.split("\t")))
 
 
 def _figure(value: float | None) -> str:

@@ -48,12 +48,14 @@ def check_name(path: Path) -> None:
         raise WrongUsage(f"--plot writes a web page: name a file such as curves.html, not {path}")
 
 
-def page(fits: list["Fitted"]) -> str:
+def places_shown(count: int) -> set[int]:
+    return set(np.linspace(0, count - 1, min(count, MAX_CURVES)).round().astype(int).tolist())
+
+
+def page(shown: list["Fitted"]) -> str:
     from plotly.io.json import to_json_plotly
     from plotly.offline import get_plotlyjs
 
-    places = np.linspace(0, len(fits) - 1, min(len(fits), MAX_CURVES)).round().astype(int)
-    shown = [fits[place] for place in places]
     titles = (each.title + " ⚑" * bool(each.result.model.flags) for each in shown)
     # Users' text goes only into escaped HTML, never into the script.
     return _PAGE % {

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import IO, Generic, TypeVar
 
 Item = TypeVar("Item")
@@ -72,10 +73,15 @@ class Spool(ABC, Generic[Item]):
     def __len__(self) -> int:
         return self._starts[-1] + len(self._newest)
 
-    def __iter__(self) -> Iterator[Item]:
+    def batches(self) -> Iterator[list[Item]]:
+        """All items, in lists of a few megabytes."""
         for fetch in self._batches:
-            yield from fetch()
-        yield from self._newest
+            yield fetch()
+        if self._newest:
+            yield self._newest
+
+    def __iter__(self) -> Iterator[Item]:
+        return chain.from_iterable(self.batches())
 
     def __getitem__(self, place: int) -> Item:
         place = range(len(self))[place]

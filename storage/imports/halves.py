@@ -1,7 +1,7 @@
 """A file's sweep as a record, and the joining of points to details from another file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import median
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from config.quantities import QUANTITIES
 from storage.files import FileSweep
+from storage.files.contents import Floats
 from storage.records import Points, Sample, Sweep
 
 # No configured sensor can have this name, so no calibration is applied to a file's values.
@@ -16,7 +17,9 @@ IN_FILE = "(file)"
 _AGREEMENT = 0.1
 
 
-def as_record(found: FileSweep, site: str, module: str) -> Sweep:
+def as_record(
+    found: FileSweep, site: str, module: str, points: Callable[[Floats, Floats], Points] = Points.of
+) -> Sweep:
     weather = dict(found.weather)
     before, after = weather.pop("poa_before", None), weather.pop("poa_after", None)
     samples = {quantity: [value] for quantity, value in weather.items()}
@@ -34,7 +37,7 @@ def as_record(found: FileSweep, site: str, module: str) -> Sweep:
         site,
         module,
         None if found.time is None else round(found.time, 3),
-        None if found.v is None or found.i is None else Points.of(found.v, found.i),
+        None if found.v is None or found.i is None else points(found.v, found.i),
         readings={name: {IN_FILE: [Sample(0, x) for x in xs]} for name, xs in samples.items()},
         reported=found.reported,
         flags=tuple(name for name in found.flags if name != "not_modelled"),

@@ -57,10 +57,12 @@ class Importer:
         names = {own: name or source.module for own, name in wanted.items()}
         rows = RowImport(self._writer, source)
         rows.added.warnings += warnings
-        chosen = [sweep for sweep in contents.sweeps if sweep.module in names]
         self._given.add(source.id)
-        records = [as_record(sweep, self.site, names[sweep.module]) for sweep in chosen]
-        SweepImport(rows, self._register.beside(source), self._given).add(records)
+        sweeps = SweepImport(rows, self._register.beside(source), self._given)
+        for batch in contents.sweeps.batches():
+            sweeps.add(
+                [as_record(x, self.site, names[x.module]) for x in batch if x.module in names]
+            )
         for log in contents.power:
             if log.module in names:
                 rows.power(log, names[log.module])

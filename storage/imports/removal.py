@@ -1,9 +1,8 @@
 """Take imported rows out of a store, to put a better reading of their file in their place."""
 
-import time
 from collections.abc import Sequence
 
-from storage.imports.rows import PAUSE
+from storage.pacing import Pacer
 from storage.writer import Writer
 
 
@@ -15,12 +14,12 @@ def remove_sweeps(writer: Writer, rows: Sequence[int]) -> None:
 
 def remove_source(writer: Writer, source: int) -> None:
     """Take out all that a file brought in."""
-    sql = writer.db.conn.execute
+    sql, pacer = writer.db.conn.execute, Pacer(writer)
     for table in ("sweep", "reading", "operating_point"):
         done = 0
         query = f"SELECT id FROM {table} WHERE id > ? AND source = ? ORDER BY id LIMIT 2000"
         while rows := [row for (row,) in sql(query, [done, source]).fetchall()]:
-            with writer.transaction():
+            with pacer.transaction():
                 if table == "sweep":
                     remove_sweeps(writer, rows)
                 else:
@@ -29,6 +28,5 @@ def remove_source(writer: Writer, source: int) -> None:
                         [rows[0], rows[-1], source],
                     )
             done = rows[-1]
-            time.sleep(PAUSE)
     with writer.transaction():
         sql("DELETE FROM source WHERE id = ?", [source])

@@ -1,25 +1,34 @@
 """Put one file's logs in a store, leaving out rows that it has already."""
 
-import time
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from storage.calibrating import calibrate
+from storage.calibrating import Calibrator
 from storage.files import PowerLog, Series
+from storage.files.columns import Rows
 from storage.files.contents import Floats
 from storage.files.roles import UNPLACED
 from storage.imports.sources import Source
-from storage.records import Power, Reading
+from storage.pacing import Pacer
 from storage.writer import Writer
 
-Row = TypeVar("Row")
-
 _ROWS_A_BATCH = 5000
-# SQLite has no queue for writers: without a pause the daemon would seldom find the lock free.
-PAUSE = 0.02
+_ADD_READING = "INSERT INTO reading (sensor, source, fault, time, raw, value) VALUES (?,?,?,?,?,?)"
+_ADD_POWER = (
+    "INSERT INTO operating_point (module, source, side, time, power, voltage, current) "
+    "VALUES (?,?,?,?,?,?,?)"
+)
+
+
+class _Batch(NamedTuple):
+    rows: Rows
+    times: list[str]
+    """As the store writes them."""
+    values: list[float]
 
 
 @dataclass
@@ -40,17 +49,11 @@ class RowImport:
         self.writer, self.source = writer, source
         self.sql = writer.db.conn.execute
         self.added = Added()
-
-    def batches(self, rows: Sequence[Row], size: int) -> Iterator[Sequence[Row]]:
-        for start in range(0, len(rows), size):
-            if start:
-                time.sleep(PAUSE)
-            yield rows[start : start + size]
+        self.pacer = Pacer(writer)
 
     def weather(self, series: Series, name: str, fault: str | None = None) -> None:
         site = self.source.site
         quantity = series.quantity or None
-        rows = _distinct(series.time, series.values)
         with self.writer.transaction():
             # A role that the user once gave a sensor outlasts a later file that cannot tell it.
             sensor, quantity = self.sql(
@@ -58,65 +61,59 @@ class RowImport:
                 "UPDATE SET quantity = iif(?4, ?3, coalesce(quantity, ?3)) RETURNING id, quantity",
                 [site, name, quantity, bool(quantity) and quantity not in UNPLACED],
             ).fetchall()[0]
-        differing = 0
-        for batch in self.batches(rows, _ROWS_A_BATCH):
-            with self.writer.transaction():
+        differing, calibrator = 0, Calibrator(None)
+        for batch in _distinct(series.time, series.values):
+            values = [
+                None if fault else calibrator.value(name, quantity, None, raw)
+                for raw in batch.values
+            ]
+            rows = list(zip(batch.times, batch.values, values, strict=True))
+            with self.pacer.transaction():
                 stored = self._stored("value FROM reading WHERE sensor = ?", [sensor], batch)
-                new = []
-                for text, when, raw in batch:
-                    if text not in stored:
-                        value = None if fault else calibrate(None, name, quantity, when, raw)
-                        new.append(Reading(site, name, quantity, when, raw, value, fault))
-                    else:
-                        differing += stored[text] not in (raw, None)
-                self.writer.add_readings(new, self.source.id)
+                new = [
+                    (sensor, self.source.id, fault, *row) for row in rows if row[0] not in stored
+                ]
+                self.writer.db.conn.executemany(_ADD_READING, new)
+            differing += sum(stored.get(time) not in (raw, None) for time, raw, _ in rows)
             self.added.readings += len(new)
-            self.added.present += len(batch) - len(new)
+            self.added.present += len(rows) - len(new)
         self._warn_of(differing, f"readings of {name!r}")
 
     def clashes(self, series: Series) -> bool:
         """Whether a stored sensor of this name has other values at these times."""
-        rows = _distinct(series.time[:_ROWS_A_BATCH], series.values[:_ROWS_A_BATCH])
-        stored = self._stored(
-            "raw FROM reading WHERE sensor = (SELECT id FROM sensor WHERE site = ? AND name = ?)",
-            [self.source.site, series.sensor],
-            rows,
-        )
-        return any(stored.get(text, raw) != raw for text, _, raw in rows)
+        of_sensor = "sensor = (SELECT id FROM sensor WHERE site = ? AND name = ?)"
+        for batch in _distinct(series.time[:_ROWS_A_BATCH], series.values[:_ROWS_A_BATCH]):
+            names = [self.source.site, series.sensor]
+            if _differing(self._stored(f"raw FROM reading WHERE {of_sensor}", names, batch), batch):
+                return True
+        return False
 
     def power(self, log: PowerLog, name: str) -> None:
         self.added.modules[name] = None
-        places = {when: k for k, when in reversed(list(enumerate(log.time.tolist())))}
-        side = "ac" if log.ac else "dc"
-        differing = 0
-        for batch in self.batches(_distinct(log.time, log.p), _ROWS_A_BATCH // 2):
-            with self.writer.transaction():
+        side, differing = "ac" if log.ac else "dc", 0
+        for batch in _distinct(log.time, log.p):
+            absent = [math.nan] * len(batch.rows)
+            v, i = (absent if x is None else x[batch.rows].tolist() for x in (log.v, log.i))
+            with self.pacer.transaction():
                 module = self.writer.module_id(self.source.site, name)
                 stored = self._stored(
                     "power FROM operating_point WHERE module = ? AND side = ?",
                     [module, side],
                     batch,
                 )
-                for text, when, watts in batch:
-                    if text in stored:
-                        self.added.present += 1
-                        differing += stored[text] != watts
-                        continue
-                    v, i = (None if x is None else float(x[places[when]]) for x in (log.v, log.i))
-                    point = Power(
-                        self.source.site, name, when, watts, v, i, side="ac" if log.ac else "dc"
-                    )
-                    self.writer.add_power(point, self.source.id)
-                    self.added.power += 1
+                rows = zip(batch.times, batch.values, v, i, strict=True)
+                new = [(module, self.source.id, side, *row) for row in rows if row[0] not in stored]
+                self.writer.db.conn.executemany(_ADD_POWER, new)
+            differing += _differing(stored, batch)
+            self.added.power += len(new)
+            self.added.present += len(batch.rows) - len(new)
         self._warn_of(differing, f"power values of {name!r}")
 
     def _stored(
-        self, query: str, values: list[object], rows: Sequence[tuple[str, float, float]]
+        self, query: str, values: Sequence[object], batch: _Batch
     ) -> dict[str, float | None]:
-        if not rows:
-            return {}
         sql = f"SELECT time, {query} AND time BETWEEN ? AND ?"
-        return dict(self.sql(sql, [*values, rows[0][0], rows[-1][0]]).fetchall())
+        return dict(self.sql(sql, [*values, batch.times[0], batch.times[-1]]).fetchall())
 
     def _warn_of(self, differing: int, what: str) -> None:
         if differing:
@@ -126,10 +123,28 @@ class RowImport:
             )
 
 
-def _distinct(times: Floats, values: Floats) -> list[tuple[str, float, float]]:
-    """Each time's first value, in order, with the time as the store writes it."""
-    present = np.isfinite(values)
-    milliseconds, first = np.unique(np.rint(times[present] * 1000), return_index=True)
-    texts = np.datetime_as_string(milliseconds.astype("int64").astype("M8[ms]"), timezone="UTC")
-    columns = texts.tolist(), times[present][first].tolist(), values[present][first].tolist()
-    return list(zip(*columns, strict=True))
+def _distinct(times: Floats, values: Floats) -> Iterator[_Batch]:
+    """Each millisecond's first value, in order."""
+    order = (
+        None
+        if (times[1:] >= times[:-1]).all()
+        else np.argsort(np.rint(times * 1000), kind="stable")
+    )
+    last = math.nan
+    for start in range(0, len(times), _ROWS_A_BATCH):
+        rows = np.arange(start, min(start + _ROWS_A_BATCH, len(times)))
+        rows = rows if order is None else order[rows]
+        rows = rows[np.isfinite(values[rows])]
+        milliseconds = np.rint(times[rows] * 1000)
+        first = np.diff(milliseconds, prepend=last) != 0
+        if first.any():
+            rows, milliseconds = rows[first], milliseconds[first]
+            last = milliseconds[-1]
+            stamps = milliseconds.astype("int64").astype("M8[ms]")
+            texts = np.datetime_as_string(stamps, timezone="UTC")
+            yield _Batch(rows, texts.tolist(), values[rows].tolist())
+
+
+def _differing(stored: dict[str, float | None], batch: _Batch) -> int:
+    pairs = zip(batch.times, batch.values, strict=True)
+    return sum(stored.get(time, value) != value for time, value in pairs)

@@ -14,7 +14,7 @@ from storage.times import to_text
 
 # Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
 _UNMODELLED = Result(Weather(), CurveModel(flags=(Flag("not_modelled"),)), "", {}, 25.0)
-_BATCH = 300
+_BATCH = 1000
 # Longer ids, such as those of an export, are unique wherever their files lie.
 _LONGEST_PLAIN_ID = 20
 
@@ -26,38 +26,58 @@ class SweepImport:
         """
         self._rows, self._beside, self._together = rows, beside, together
         self._writer, self._db, self._source = rows.writer, rows.writer.db, rows.source
-        self._new: set[int | None] = set()
         self._had_sweeps: dict[int, bool] = {}
+        self._last_before = self._db.execute("SELECT max(id) FROM sweep").fetchall()[0][0] or 0
+        self._rejoined: set[int | None] = set()
 
     def add(self, sweeps: Sequence[Sweep]) -> None:
-        for batch in self._rows.batches(sweeps, _BATCH):
-            with self._writer.transaction():
-                for sweep in batch:
-                    self._add(sweep)
+        for start in range(0, len(sweeps), _BATCH):
+            # Whatever can be worked out before taking the lock.
+            batch = [(sweep.uid, sweep) for sweep in sweeps[start : start + _BATCH]]
+            with self._rows.pacer.transaction():
+                self._add_batch(batch)
 
-    def _add(self, sweep: Sweep) -> None:
-        added, source = self._rows.added, self._source
-        added.modules[sweep.module] = None
-        twin = self._twin(sweep)
-        if twin is None:
-            row = self._writer.add_sweep(sweep, _UNMODELLED, source=source.id)
-            self._new.add(row)
-            added.sweeps += row is not None
-            added.present += row is None
-        elif (
-            twin.source is None
-            or twin.uid == sweep.label
-            or (both := merged(twin.sweep, sweep)) is None
-        ):
-            # A measured sweep is never added to, nor any sweep from its own export.
-            added.present += 1
-        else:
-            remove_sweeps(self._writer, [twin.row])
-            self._writer.add_sweep(both, _UNMODELLED, source=source.id)
-            added.joined += 1
-            if twin.source not in (source.id, *source.joined):
-                source.joined.append(twin.source)
-                update_source(self._db, source)
+    def _add_batch(self, batch: list[tuple[str, Sweep]]) -> None:
+        new: dict[str | None, Sweep] = {}
+        for uid, sweep in batch:
+            self._rows.added.modules[sweep.module] = None
+            if uid in new or sweep.label in new:
+                self._write(new)
+            if (twin := self._twin(sweep)) is None:
+                new[uid] = sweep
+            elif (
+                twin.source is None
+                or twin.uid == sweep.label
+                or (both := merged(twin.sweep, sweep)) is None
+            ):
+                # A measured sweep is never added to, nor any sweep from its own export.
+                self._rows.added.present += 1
+            else:
+                self._write(new)
+                self._replace(twin, both)
+        self._write(new)
+
+    def _write(self, new: dict[str | None, Sweep]) -> None:
+        if new:
+            results = [_UNMODELLED] * len(new)
+            rows = self._writer.add_sweeps(list(new.values()), results, source=self._source.id)
+            self._rows.added.sweeps += len(rows) - rows.count(None)
+            self._rows.added.present += rows.count(None)
+            new.clear()
+
+    def _replace(self, twin: Stored, both: Sweep) -> None:
+        source = self._source
+        remove_sweeps(self._writer, [twin.row])
+        self._rejoined.add(self._writer.add_sweep(both, _UNMODELLED, source=source.id))
+        self._rows.added.joined += 1
+        if twin.source is not None and twin.source not in (source.id, *source.joined):
+            source.joined.append(twin.source)
+            update_source(self._db, source)
+
+    def _is_new(self, stored: Stored) -> bool:
+        """Whether this reading of the file brought it in."""
+        ours = stored.source == self._source.id and stored.row > self._last_before
+        return ours and stored.row not in self._rejoined
 
     def _twin(self, sweep: Sweep) -> Stored | None:
         """The stored form of the same measurement."""
@@ -85,7 +105,7 @@ class SweepImport:
                 far.append(each)
         for group in (near, far):
             # Within one file, rows that differ are different sweeps.
-            found = [each for each in group if each.row not in self._new]
+            found = [each for each in group if not self._is_new(each)]
             place = same_sweep(sweep, [each.sweep for each in found])
             if place is not None:
                 return found[place]
