@@ -23,6 +23,10 @@ class Kind:
     identity: tuple[str, ...]
     """The columns by which two rows of an owner are the same."""
 
+    def __reduce__(self) -> str:
+        """Pickled by name, so that a worker has one of each kind too."""
+        return next(name for name, value in globals().items() if value is self)
+
 
 def _floats(*names: str) -> list[tuple[str, pa.DataType]]:
     return [(name, pa.float64()) for name in names]
