@@ -6,7 +6,7 @@ import os
 import sqlite3
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,6 +29,7 @@ from daq.cli import (
     upload,
 )
 from daq.cli.common import Failure
+from daq.cli.help import HeadedCommand, HeadedGroup
 from storage.errors import StoreError
 
 COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
@@ -60,10 +61,37 @@ COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     },
 }
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Command(HeadedCommand):
+    def invoke(self, ctx: Any) -> Any:
+        """Reached only by a command that runs, not by one that shows its help."""
+        _import_sqlite_utils()
+        return super().invoke(ctx)
+
+
+def _import_sqlite_utils() -> None:
+    """Alone: it loads numpy and pandas whenever it can, for column types that we never use."""
+    hidden = [name for name in ("numpy", "pandas") if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import sqlite_utils  # noqa: F401
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
+app = typer.Typer(
+    cls=HeadedGroup,
+    rich_markup_mode=None,
+    # Typer loads pydantic to convert an option that has no default, even on the way to some help.
+    context_settings={"default_map": {"help": False}},
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
 for _panel, _commands in COMMANDS.items():
     for _name, _command in _commands.items():
-        app.command(_name, rich_help_panel=_panel)(_command)
+        app.command(_name, cls=_Command, rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -84,13 +112,6 @@ def _ivdaq(
     """Sweep, model, flag and store the I-V curves of an outdoor PV test site."""
     # Our matrices are tiny: more threads only compete with the sweeps.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # sqlite-utils loads pandas whenever it can: 34 MiB and 0.3 s that most commands do not need.
-    if "pandas" not in sys.modules:
-        sys.modules["pandas"] = None  # type: ignore[assignment]
-        try:
-            import sqlite_utils  # noqa: F401
-        finally:
-            del sys.modules["pandas"]
 
 
 def main() -> None:

@@ -15,10 +15,12 @@ from daq.cli.common import (
     read_config,
     table,
 )
-from daq.cli.tables import Row, sensor_table, sweep_table
+from daq.cli.tables import Row, laid_out, sensor_table, sweep_table
 from storage.times import to_text
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from config.settings import Settings
     from daq.status import Status
 
@@ -43,15 +45,19 @@ def _show(found: "Status", settings: "Settings") -> None:
             return "never"
         return f"{datetime.fromisoformat(row['time']).astimezone(settings.zone):%Y-%m-%d %H:%M:%S}"
 
+    out = console()
+
+    def show(made: "Table") -> None:
+        out.print(made if out.options.ascii_only else laid_out(made, out.width), "")
+
     daemon = f"running as process {found.daemon}" if found.daemon else "not running"
     if found.last_run:
         daemon += f" ({found.last_run['state']} {when(found.last_run)})"
-    out = console()
     out.print(f"{found.site}: the daemon is {daemon}. Times are {settings.site.timezone}.\n")
 
     modules = list(dict.fromkeys([*settings.modules, *found.sweeps]))
     sweeps = [found.sweeps.get(name, {"module": name}) for name in modules]
-    out.print(sweep_table(sweeps, {name: when(found.sweeps.get(name)) for name in modules}), "")
+    show(sweep_table(sweeps, {name: when(found.sweeps.get(name)) for name in modules}))
 
     slots = table("Module", "Last slot", "Outcome", "Between sweeps")
     for name in settings.modules:
@@ -59,16 +65,16 @@ def _show(found: "Status", settings: "Settings") -> None:
         outcome = ": ".join(filter(None, (slot["outcome"], slot["cause"]))) if slot else ""
         resting = f"{power['power']:.1f} W at {when(power)}" if power and power["power"] else ""
         slots.add_row(name, when(slot), outcome, resting)
-    out.print(slots, "")
+    show(slots)
 
     times = {name: when(row) for name, row in found.sensors.items()}
-    out.print(sensor_table(found.sensors.values(), times), "")
+    show(sensor_table(found.sensors.values(), times))
 
     instruments = table("Instrument", "State", "Since", "Detail")
     for name, event in found.instruments.items():
         state, detail = (event["state"], event["detail"]) if event else ("unseen", "")
         instruments.add_row(name, state, when(event), detail)
-    out.print(instruments, "")
+    show(instruments)
 
     if upload := found.upload:
         sent = when({"time": to_text(upload.last_success)} if upload.last_success else None)

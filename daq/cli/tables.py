@@ -8,6 +8,7 @@ from config.quantities import QUANTITIES
 from daq.cli.common import figure, table
 
 if TYPE_CHECKING:
+    from rich.console import RenderableType
     from rich.table import Table
 
 Row = Mapping[str, Any]
@@ -52,6 +53,32 @@ def sensor_table(rows: Iterable[Row], times: Mapping[str, str] | None = None) ->
             row["fault"] or "",
         )
     return made
+
+
+def laid_out(made: "Table", width: int) -> "RenderableType":
+    """A plain table as Rich would draw it, without the millisecond that Rich takes for each row.
+
+    One that is too wide, or not simple text, is left for Rich to fold.
+    """
+    from rich.cells import cell_len
+    from rich.segment import Segment, Segments
+    from rich.style import Style
+
+    heads = [str(column.header).split("\n") for column in made.columns]
+    depth = max(map(len, heads))
+    columns = []
+    for column, head in zip(made.columns, heads, strict=True):
+        cells = [*[""] * (depth - len(head)), *head, *map(str, column.cells)]
+        if not all(cell.isprintable() for cell in cells):
+            return made
+        widest = max(map(cell_len, cells))
+        pad = str.rjust if column.justify == "right" else str.ljust
+        columns.append([pad(cell, widest + len(cell) - cell_len(cell)) for cell in cells])
+    lines = ["  ".join(row) + "\n" for row in zip(*columns, strict=True)]
+    if (needed := cell_len(lines[0][:-1])) > width:
+        return made
+    heading = [Segment(line, Style(bold=True)) for line in lines[:depth]]
+    return Segments([*heading, Segment("─" * needed + "\n"), *map(Segment, lines[depth:])])
 
 
 def _with_unit(value: float | None, spec: str, unit: str) -> str:
