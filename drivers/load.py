@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field, PositiveFloat
@@ -85,8 +86,7 @@ class Tracer(Instrument):
     def ratings(self) -> Ratings:
         """The model's ratings, or the config's limits where those are lower."""
         limits = (self.options.max_voltage, self.options.max_current, self.options.max_power)
-        pairs = zip(self.model_ratings, limits, strict=True)
-        return Ratings(*(min(filter(None, pair), default=None) for pair in pairs))
+        return _lower_of(self.model_ratings, limits)
 
     @abstractmethod
     def switch_off(self) -> None:
@@ -194,6 +194,13 @@ class Load(Tracer):
             if not (planned := refine([p.v for p in points], [p.i for p in points])):
                 break
         return Trace(points)
+
+
+@cache
+def _lower_of(ratings: Ratings, limits: tuple[float | None, ...]) -> Ratings:
+    """Cached, since every point is held against it."""
+    pairs = zip(ratings, limits, strict=True)
+    return Ratings(*(min(filter(None, pair), default=None) for pair in pairs))
 
 
 def check_connected(v_oc: float, floor: float) -> None:

@@ -6,12 +6,9 @@ nothing is left over.
 """
 
 import re
-import select
 import socket
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
 
 from pydantic import field_validator
 from pyvisa import VisaIOError, constants, rname
@@ -19,9 +16,9 @@ from pyvisa import VisaIOError, constants, rname
 from drivers.errors import InstrumentError
 from drivers.instrument import Options
 from drivers.transports.link import Link, Links, SerialLine, cause_of, tcp_endpoint
+from drivers.transports.visa_streams import ResourceStream, SocketStream
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
-_MAX_REPLY_BYTES = 1_000_000
 _MAX_STALE_LINES = 20
 _PARITY = {"N": constants.Parity.none, "E": constants.Parity.even, "O": constants.Parity.odd}
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
@@ -30,6 +27,8 @@ _FLOW = {
     "xon-xoff": constants.ControlFlow.xon_xoff,
     "rts-cts": constants.ControlFlow.rts_cts,
 }
+
+Outcome = TypeVar("Outcome")
 
 
 class VisaOptions(SerialLine, Options):
@@ -71,25 +70,21 @@ class VisaLink(Link):
         self._links = links
         self._termination = options.write_termination or termination
         self._resource: Any = None
-        self._socket: socket.socket | None = None
+        self._stream: ResourceStream | SocketStream
         self._identity = ""
         self.either_ending = False
-        """Whether a reply ends at CR as well as at LF. It costs a read for every byte."""
+        """Whether a reply on a serial line ends at CR as well as at LF."""
 
     @classmethod
     def shared(cls, options: VisaOptions, links: Links, termination: str = "\n") -> "VisaLink":
         return links.shared(options.endpoint(), lambda: cls(options, links, termination))
 
     def write(self, command: str) -> None:
-        with self._exchange(command):
-            self._send(command)
+        self._exchange(command, self._send, command)
 
     def query(self, command: str, timeout: float | None = None) -> str:
         """Ask, and return the reply. `timeout` lengthens the wait for a slow operation."""
-        with self._exchange(command):
-            self._discard_unasked()
-            self._send(command)
-            return self._reply(timeout or self._options.timeout)
+        return self._exchange(command, self._ask, command, timeout)
 
     def query_past(self, stray: str, command: str) -> str:
         """Ask an instrument that may follow a reply with `stray`, late enough to lead the next.
@@ -101,12 +96,11 @@ class VisaLink(Link):
             reply = self.query(command).splitlines()[0].strip()
             if reply != stray:
                 return reply
-            with self._exchange(command):
-                self._send("*IDN?")
-                for _ in range(_MAX_STALE_LINES):
-                    if (line := self._read_line()).endswith(self._identity):
-                        return reply
-                    reply = line if reply == stray else reply
+            self._exchange(command, self._send, "*IDN?")
+            for _ in range(_MAX_STALE_LINES):
+                if (line := self._exchange(command, self._read_line)).endswith(self._identity):
+                    return reply
+                reply = line if reply == stray else reply
             raise self.refuse("*IDN?", line)
 
     def number(self, command: str) -> float:
@@ -131,8 +125,7 @@ class VisaLink(Link):
                     self._identity = reply[found.start() :]
                     return reply
                 try:
-                    with self._exchange("*IDN?"):
-                        reply = self._read_line()
+                    reply = self._exchange("*IDN?", self._read_line)
                 except InstrumentError:
                     break
             self.close()
@@ -161,34 +154,30 @@ class VisaLink(Link):
             settings.update(timeout=milliseconds, read_termination=options.read_termination)
             for name, value in settings.items():
                 setattr(self._resource, name, value)
-            self._take_socket(manager)
+            self._stream = self._stream_of(manager)
         # pyvisa-py raises a bare Exception when it cannot connect.
         except Exception as error:
             raise InstrumentError(f"cannot open {options.address}: {cause_of(error)}") from error
 
-    def _take_socket(self, manager: Any) -> None:
-        """pyvisa-py neither reports a refused connection nor lets TCP_NODELAY be set."""
+    def _stream_of(self, manager: Any) -> ResourceStream | SocketStream:
+        options, ending = self._options, self._options.read_termination.encode()
         session = getattr(manager.visalib, "sessions", {}).get(self._resource.session)
-        found = getattr(session, "interface", None)
-        self._socket = found if isinstance(found, socket.socket) else None
-        if self._socket:
-            if number := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-                raise OSError(number, "")
-            # Without it, a query that follows a write stalls for 44 ms.
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if isinstance(opened := getattr(session, "interface", None), socket.socket):
+            return SocketStream(opened, options.timeout, ending)
+        endings = b"\r\n" if self.either_ending else ending
+        return ResourceStream(self._resource, options.timeout, endings, is_serial=options.is_serial)
 
     def _close(self) -> None:
-        resource, self._resource, self._socket = self._resource, None, None
+        resource, self._resource = self._resource, None
         if resource is not None:
             resource.close()
 
-    @contextmanager
-    def _exchange(self, command: str) -> Iterator[None]:
+    def _exchange(self, command: str, step: Callable[..., Outcome], *given: object) -> Outcome:
         with self.lock:
             if not self.is_open:
                 raise InstrumentError("the connection was lost")
             try:
-                yield
+                return step(*given)
             except Exception as error:
                 self.close()
                 raise InstrumentError(self._describe(command, error)) from error
@@ -201,52 +190,14 @@ class VisaLink(Link):
             return f"the reply to {command[:40]} is garbled"
         return f"{command[:40]} failed: {cause_of(error)}"
 
+    def _ask(self, command: str, timeout: float | None) -> str:
+        self._stream.discard_unasked()
+        self._send(command)
+        return self._read_line(timeout)
+
     def _send(self, command: str) -> None:
-        self._resource.write_raw((command + self._termination).encode("ascii"))
-
-    def _discard_unasked(self) -> None:
-        """Not `Resource.clear`, which spins for ever once the peer has closed."""
-        if self._socket:
-            self._resource.flush(constants.BufferOperation.discard_read_buffer_no_io)
-            if self._readable(0):
-                self._socket.recv(65_536)
-        elif self._options.is_serial and (waiting := self._resource.bytes_in_buffer):
-            self._resource.read_bytes(waiting)
-
-    def _readable(self, seconds: float) -> bool:
-        assert self._socket
-        if not select.select([self._socket], [], [], seconds)[0]:
-            return False
-        if not self._socket.recv(1, socket.MSG_PEEK):
-            raise ConnectionError("the instrument closed the connection")
-        return True
-
-    def _reply(self, timeout: float) -> str:
-        # pyvisa-py would busy-wait on a closed socket, against a clock that can step.
-        if self._socket and not self._readable(timeout):
-            raise TimeoutError
-        if timeout == self._options.timeout:
-            return self._read_line()
-        self._resource.timeout = round(timeout * 1000)
-        line = self._read_line(timeout)
-        self._resource.timeout = round(self._options.timeout * 1000)
-        return line
+        self._stream.send((command + self._termination).encode("ascii"))
 
     def _read_line(self, timeout: float | None = None) -> str:
-        """The next line that is not blank; a device that babbles without end runs out of time."""
-        deadline = time.monotonic() + (timeout or self._options.timeout)
-        resource, data = self._resource, bytearray()
-        more = constants.StatusCode.success_max_count_read
-        size, endings = 1024, [self._options.read_termination.encode()]
-        if self.either_ending:
-            size, endings = 1, [b"\r", b"\n"]
-        with resource.ignore_warning(more):
-            while time.monotonic() < deadline and len(data) < _MAX_REPLY_BYTES:
-                chunk, status = resource.visalib.read(resource.session, size)
-                if status < 0:
-                    raise VisaIOError(status)
-                data.extend(chunk)
-                ended = status != more or data.endswith(tuple(endings))
-                if ended and data.strip():
-                    return data.decode("ascii").strip()
-        raise TimeoutError
+        line = self._stream.line(timeout or self._options.timeout)
+        return line.decode("ascii").strip()

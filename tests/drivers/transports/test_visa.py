@@ -1,4 +1,5 @@
 import socket
+import threading
 import time
 
 import pytest
@@ -71,9 +72,27 @@ def test_replies_may_end_in_cr_lf_and_use_exponents(sink, serve, connect, form):
     assert attempt(connect("bk8600", serve(device, form))) == OPEN_CIRCUIT
 
 
+def test_what_came_unasked_answers_no_question(sink, serve, connect):
+    device = Bk8600(sink)
+    device.handlers["MEAS:VOLT?"] = lambda _: "\n36.789\n5\n7"
+    assert attempt(connect("bk8600", serve(device))) == OPEN_CIRCUIT
+
+
+def test_an_instrument_that_has_stopped_reading_does_not_block_a_write(sink, serve, connect):
+    device, resume = Bk8600(sink), threading.Event()
+    device.handlers["HANG"] = lambda _: resume.wait() and None
+    with connect("bk8600", serve(device), timeout="0.5 s").use() as load:
+        load.link.write("HANG")
+        try:
+            with pytest.raises(InstrumentError, match="in time"):
+                load.link.write("X" * 30_000_000)
+        finally:
+            resume.set()
+
+
 def test_nagles_algorithm_is_off(sink, serve, connect):
     with connect("bk8600", serve(Bk8600(sink))).use() as load:
-        assert load.link._socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert load.link._stream.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 @pytest.mark.parametrize(
