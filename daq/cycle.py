@@ -1,13 +1,36 @@
-"""The measurement cycle's middle: one curve, with the weather before, during and after it."""
+"""The measurement cycle: one curve, with the weather before, during and after it."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from config.settings import Module, Settings
 from daq.clock import Clock
-from daq.sensing import Observation, Sensors
+from daq.sampling import Observation
+from daq.sensing import Sensors
 from drivers.load import SweepRequest, Tracer
+from storage.calibrating import calibrate
 from storage.records import Points, Sample, Sweep
+
+_LONGEST_LEAD_SECONDS = 1.0
+
+
+class Ready(NamedTuple):
+    """A load was checked and set up for a module, whose weather had just been read."""
+
+    module: str
+    settings: Settings
+    weather: dict[str, Observation]
+    at: float
+    """Monotonic time."""
+
+    def serves(self, module: str, settings: Settings, at: float) -> bool:
+        is_fresh = at - self.at < 2 * _LONGEST_LEAD_SECONDS
+        return is_fresh and module == self.module and settings is self.settings
+
+
+def lead_time(period: float) -> float:
+    """How long before a slot its load is got ready. The module is open from then on."""
+    return min(_LONGEST_LEAD_SECONDS, period / 10)
 
 
 def request_for(module: Module, stopping: Callable[[], bool] = lambda: False) -> SweepRequest:
@@ -16,6 +39,18 @@ def request_for(module: Module, stopping: Callable[[], bool] = lambda: False) ->
 
 def sensor_names(settings: Settings, module: str) -> list[str]:
     return [name for names in settings.sensors_of(module).values() for name in names]
+
+
+def irradiance(
+    settings: Settings, module: str, weather: Mapping[str, Observation], now: float
+) -> float | None:
+    sensor = settings.modules[module].poa
+    _, raw, fault = weather[sensor]
+    return None if raw is None or fault else calibrate(settings, sensor, "poa_global", now, raw)
+
+
+def is_dark(poa: float | None, least: float | None) -> bool:
+    return bool(poa is not None and least and poa < least)
 
 
 def take_sweep(
@@ -29,23 +64,13 @@ def take_sweep(
 ) -> Sweep:
     """Sweep a module that is connected to a load that is off. Leaves the load on."""
     module = settings.modules[name]
-    seen: dict[str, list[Observation]] = defaultdict(list)
-
-    def observe(observations: Iterable[tuple[str, Observation]]) -> None:
-        for sensor, observation in observations:
-            seen[sensor].append(observation)
-
-    def watch_poa() -> None:
-        # A sensor that has failed is asked again after the sweep; it would only hold the bus.
-        if not seen[module.poa][-1].fault:
-            observe(sensors.read([module.poa]).items())
-
-    observe(before.items())
+    seen = {sensor: [observation] for sensor, observation in before.items()}
     time, began = clock.now(), clock.monotonic()
-    with clock.every(module.poa_every, watch_poa):
+    with sensors.sampler(module.poa, module.poa_every).adding_to(seen[module.poa]):
         trace = load.sweep(request_for(module, stopping))
         duration = clock.monotonic() - began
-    observe(sensors.read(sensor_names(settings, name)).items())
+    for sensor, observation in sensors.read(sensor_names(settings, name)).items():
+        seen[sensor].append(observation)
 
     times = [point.at - began for point in trace.points if point.at is not None]
     return Sweep(

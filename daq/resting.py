@@ -24,9 +24,12 @@ class Holder:
         self.voltage = voltage
         self._settling_time = settling_time
 
+    def read(self, load: Load) -> Point:
+        return load.within_ratings(load.measure())
+
     def step(self, load: Load) -> Point:
         """Returns the operating point in which the module was found."""
-        return load.within_ratings(load.measure())
+        return self.read(load)
 
 
 class Tracker(Holder):
@@ -39,7 +42,7 @@ class Tracker(Holder):
     _side = 1
 
     def step(self, load: Load) -> Point:
-        before = super().step(load)
+        before = self.read(load)
         if before.i <= 0 or before.v < self.voltage * (1 - 5 * _PROBE):
             # Voc has fallen below the set point, so there is no slope to follow.
             self.voltage = max(_VMP_OVER_VOC * before.v, load.floor)

@@ -12,6 +12,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from daq.clock import slot_number
+from daq.cycle import lead_time
 from daq.site import Site
 from daq.slots import Ledger
 
@@ -26,18 +27,18 @@ _STUCK_SECONDS = 60.0
 
 
 class AlignedTrigger(BaseTrigger):  # type: ignore[misc]
-    """Fires at the next whole multiple of a period.
+    """Fires at the next whole multiple of a period, or `lead` seconds before it.
 
     Counting from now, not from the last run, spares APScheduler from listing every run that a
     jump of the clock passed over.
     """
 
-    def __init__(self, period: float) -> None:
-        self._period = period
+    def __init__(self, period: float, lead: float = 0.0) -> None:
+        self._period, self._lead = period, lead
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        number = slot_number(now.timestamp(), self._period) + 1
-        return datetime.fromtimestamp(number * self._period, UTC)
+        number = slot_number(now.timestamp() + self._lead, self._period) + 1
+        return datetime.fromtimestamp(number * self._period - self._lead, UTC)
 
 
 class _Worker:
@@ -92,6 +93,8 @@ class Scheduler:
         for module in settings.modules:
             by_period[settings.sweep_period(module)].append(module)
         for period, modules in by_period.items():
+            ahead = AlignedTrigger(period, lead_time(period))
+            self._timer.add_job(self._prepare, ahead, [modules, period])
             self._timer.add_job(self._sweep, AlignedTrigger(period), [modules])
         self._timer.add_job(self._log_weather, AlignedTrigger(settings.schedule.weather_every))
         self._timer.add_job(self._track, AlignedTrigger(settings.schedule.track_every))
@@ -151,6 +154,13 @@ class Scheduler:
 
     def _beat(self) -> None:
         self._pulse = self._clock.monotonic()
+
+    def _prepare(self, modules: list[str], period: float) -> None:
+        slot_time = slot_number(self._clock.now() + lead_time(period), period) * period
+        first_on = {self._site.settings.modules[name].load: name for name in reversed(modules)}
+        for load, module in first_on.items():
+            prepare = partial(self._site.stations[load].prepare, module, slot_time)
+            self._workers[load].offer("prepare", prepare)
 
     def _sweep(self, modules: list[str]) -> None:
         now, trusted = self._clock.now(), not self._site.guard.doubt()

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from time import monotonic
-from typing import NamedTuple
 
 from config.settings import Settings
 from daq.clock import Clock
+from daq.sampling import Observation, Sampler
 from daq.stuck import StuckWatch
 from drivers.errors import InstrumentError
 from drivers.instrument import Measured, Sensor
@@ -17,13 +17,6 @@ from storage.records import Reading
 
 # How long a reader waits, in s, on the attempt to revive an instrument known to be down.
 _REVIVAL_WAIT = 0.2
-
-
-class Observation(NamedTuple):
-    at: float
-    """Monotonic time."""
-    raw: float | None
-    fault: str | None = None
 
 
 class Sensors:
@@ -36,8 +29,11 @@ class Sensors:
         links = {session.driver.link for session in sessions.values()}
         self._buses = {link: ThreadPoolExecutor(1, "bus") for link in links}
         self._latest_job: dict[str, Future[dict[str, Observation]]] = {}
+        self._asked: dict[str, dict[str, float]] = {name: {} for name in sessions}
+        """By instrument, when each of its sensors was last asked for, until it is read."""
         self._newest: dict[str, Observation] = {}
         self._stuck = StuckWatch()
+        self._samplers: dict[tuple[str, float], Sampler] = {}
 
     def read(self, names: Iterable[str]) -> dict[str, Observation]:
         """A fresh observation of every sensor named. A failure is a fault, never an exception."""
@@ -49,8 +45,8 @@ class Sensors:
         jobs = {name: self._submit(name, by_instrument[name]) for name in order}
         found = {}
         for instrument, (job, deadline) in jobs.items():
-            if job and wait([job], max(deadline - monotonic(), 0)).done:
-                found.update(job.result())
+            if job and (observed := _result_by(job, deadline)):
+                found.update(observed)
             else:
                 # An attempt at revival stays queued, or one behind a dead unit would never come.
                 if job and not self._sessions[instrument].fault:
@@ -59,6 +55,10 @@ class Sensors:
                 missing = Observation(self._clock.monotonic(), None, fault)
                 found.update(dict.fromkeys(by_instrument[instrument], missing))
         return found
+
+    def sampler(self, name: str, period: float) -> Sampler:
+        new = Sampler(lambda: self.read([name])[name], period, self._clock)
+        return self._samplers.setdefault((name, period), new)
 
     def readings(self) -> list[Reading]:
         """Every sensor now, calibrated, as the weather log keeps it."""
@@ -89,7 +89,9 @@ class Sensors:
         if session.fault and latest and not latest.done():
             return None, 0.0
         bus = self._buses[session.driver.link]
-        job = bus.submit(self._observe, session, names, self._clock.monotonic())
+        asked = self._clock.monotonic()
+        self._asked[instrument].update(dict.fromkeys(names, asked))
+        job = bus.submit(self._observe, session, names, asked)
         self._latest_job[instrument] = job
         patience = 2 + (2 + len(names)) * session.driver.options.timeout
         return job, monotonic() + (_REVIVAL_WAIT if session.fault else patience)
@@ -98,9 +100,11 @@ class Sensors:
         self, session: Session[Sensor], names: list[str], asked: float
     ) -> dict[str, Observation]:
         # Modules that share a sensor also share a reading that came in while they queued.
-        due = [name for name in names if name not in self._newest or self._newest[name].at <= asked]
-        channels = {name: self.settings.sensors[name].channel for name in due}
-        if channels:
+        if due := [name for name in names if self._is_due(name, asked)]:
+            # And one visit to an instrument serves all who are queuing for it.
+            waiting = self._asked[session.name]
+            due += [x for x in list(waiting) if self._is_due(x, waiting.pop(x)) and x not in due]
+            channels = {name: self.settings.sensors[name].channel for name in due}
             try:
                 with session.use() as sensor:
                     read = sensor.read(sorted(set(channels.values())))
@@ -115,3 +119,13 @@ class Sensors:
                     fault = self._stuck.fault(self.settings, name, raw, at, self._clock.now())
                 self._newest[name] = Observation(at, raw, fault)
         return {name: self._newest[name] for name in names}
+
+    def _is_due(self, name: str, asked: float) -> bool:
+        return name not in self._newest or self._newest[name].at <= asked
+
+
+def _result_by(job: Future[dict[str, Observation]], deadline: float) -> dict[str, Observation]:
+    try:
+        return job.result(max(deadline - monotonic(), 0))
+    except TimeoutError:
+        return {}

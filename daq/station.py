@@ -9,15 +9,15 @@ from dataclasses import replace
 from config.settings import Settings
 from daq.clock import Clock
 from daq.clock_guard import ClockGuard
-from daq.cycle import sensor_names, take_sweep
+from daq.cycle import Ready, irradiance, is_dark, sensor_names, take_sweep
 from daq.multiplexer import Multiplexer
 from daq.recorder import Measurement, Record
 from daq.resting import EnergyLog, Holder, Tracker
+from daq.sampling import Observation
 from daq.sensing import Sensors
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import Load, Tracer
 from drivers.session import Session
-from storage.calibrating import calibrate
 from storage.records import Slot, Sweep
 from storage.results import derive
 
@@ -57,6 +57,7 @@ class Station:
         self._switched_on = False
         self._recover_at = float("-inf")
         self._resting: tuple[Holder, EnergyLog] | None = None
+        self._ready: Ready | None = None
 
     @property
     def is_resting(self) -> bool:
@@ -72,6 +73,22 @@ class Station:
     def needs_making_safe(self) -> bool:
         """Whether it has been reached, and not been confirmed safe since."""
         return self.session.identity is not None and not self._known_safe
+
+    def prepare(self, module: str, slot_time: float) -> None:
+        """Do ahead of a slot all that switches nothing on, so that its sweep starts on time."""
+        with self._lock:
+            settings = self.settings
+            if self.halted or self.session.fault or self._clock.now() >= slot_time:
+                return
+            weather = self._sensors.read(sensor_names(settings, module))
+            if is_dark(self._poa(settings, module, weather), settings.schedule.min_irradiance):
+                return
+            self.track(last=True)
+            self._end_rest()
+            # After a failure the slot tries again, and records the cause.
+            with suppress(InstrumentError, Refused), self.session.use(afresh=True):
+                self._ready = Ready(module, settings, weather, self._clock.monotonic())
+            self._fall_back()
 
     def fill(self, slot: Slot) -> None:
         """Sweep for a slot of the schedule, and record what came of it."""
@@ -103,8 +120,8 @@ class Station:
             self._rest(settings, module, result.model.v_mp)
             return Measurement(sweep, result, settings)
 
-    def track(self) -> None:
-        """Mind a resting module: follow its peak, and log its power."""
+    def track(self, *, last: bool = False) -> None:
+        """Mind a resting module: log its power and, unless for the last time, follow its peak."""
         with self._lock:
             if self._resting is None:
                 return
@@ -113,7 +130,7 @@ class Station:
                 with self.session.use() as load:
                     assert isinstance(load, Load)
                     load.check_running()
-                    energy.add(holder.step(load))
+                    energy.add(holder.read(load) if last else holder.step(load))
             except (InstrumentError, Refused) as error:
                 log.warning("%s: off until its next sweep: %s", self.session.name, error)
                 self._fall_back()
@@ -140,21 +157,20 @@ class Station:
                 self._fall_back()
 
     def _sweep(self, settings: Settings, name: str, min_irradiance: float | None) -> Sweep:
+        ready, self._ready = self._ready, None
         if self.halted:
             raise NotSwept(self.halted)
         module = settings.modules[name]
-        before = self._sensors.read(sensor_names(settings, name))
-        _, raw, fault = before[module.poa]
-        poa = None
-        if raw is not None and not fault:
-            # In 1970 no calibration would be in force, and millivolts would look like night.
-            now = self._guard.at_least() if self._guard.doubt() else self._clock.now()
-            poa = calibrate(settings, module.poa, "poa_global", now, raw)
-        if poa is not None and min_irradiance and poa < min_irradiance:
+        if ready and ready.serves(name, settings, self._clock.monotonic()):
+            before, afresh = ready.weather | self._sensors.read([module.poa]), False
+        else:
+            before, afresh = self._sensors.read(sensor_names(settings, name)), True
+        poa = self._poa(settings, name, before)
+        if is_dark(poa, min_irradiance):
             raise Dark
         self._end_rest()
         try:
-            with self.session.use(afresh=True) as load:
+            with self.session.use(afresh=afresh) as load:
                 sheet = module.nameplate
                 if excess := load.ratings.excess(sheet.v_oc, sheet.i_sc, sheet.p_mp):
                     raise Refused(f"the nameplate's {excess}")
@@ -169,6 +185,11 @@ class Station:
             # With no POA to go by, a module without voltage is most likely in the dark.
             unlit = isinstance(error, NoVoltage) and (poa is None or poa < 1)
             raise (Dark if unlit else NotSwept)(str(error)) from error
+
+    def _poa(self, settings: Settings, name: str, weather: dict[str, Observation]) -> float | None:
+        # In 1970 no calibration would be in force, and millivolts would look like night.
+        now = self._guard.at_least() if self._guard.doubt() else self._clock.now()
+        return irradiance(settings, name, weather, now)
 
     def _rest(self, settings: Settings, name: str, v_mp: float | None) -> None:
         module = settings.modules[name]

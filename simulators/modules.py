@@ -74,10 +74,13 @@ class Module:
         return float((light + dark - voltage / shunt) / scale - thermal / series * omega)
 
     def v_oc(self) -> float:
+        """`pvlib.pvsystem.v_from_i`, likewise."""
         irradiance, temperature = self._light()
         if irradiance <= 0:
             return 0.0
-        return float(pvsystem.v_from_i(0.0, *self.design.diode(irradiance, temperature)))
+        light, dark, _, shunt, thermal = self.design.diode(irradiance, temperature)
+        omega = wrightomega(math.log(shunt * dark / thermal) + shunt * (light + dark) / thermal)
+        return float(shunt * (light + dark) - thermal * omega)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Weather as a function of time: made up from a clear sky and clouds, or replayed."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +29,8 @@ class Weather:
 
     def at(self, quantity: str, time: float) -> float:
         values: Series = getattr(self, quantity)
-        after = int(self.time.searchsorted(time))
+        # Not searchsorted, which lets go of the interpreter's lock for every number.
+        after = bisect_left(self.time, time)
         if not 0 < after < len(values):
             return float(values[min(after, len(values) - 1)])
         share = (time - self.time[after - 1]) / (self.time[after] - self.time[after - 1])

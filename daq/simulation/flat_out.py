@@ -9,6 +9,7 @@ from functools import partial
 from config.settings import Settings
 from daq.clock import SimulatedClock
 from daq.clock_guard import ClockGuard
+from daq.cycle import lead_time
 from daq.fault_log import FaultLog
 from daq.recorder import Record
 from daq.simulation.rig import Rig
@@ -77,6 +78,10 @@ def scheduled(site: Site, start: float, end: float) -> Iterator[Job]:
         period = settings.sweep_period(module)
         return (sweep_at(site, module, time, period) for time in slots(period))
 
+    def preparations(module: str) -> Iterator[Job]:
+        period, prepare = settings.sweep_period(module), site.station_of(module).prepare
+        return ((at - lead_time(period), partial(prepare, module, at)) for at in slots(period))
+
     def mind_loads() -> None:
         for station in site.stations.values():
             station.track()
@@ -84,6 +89,8 @@ def scheduled(site: Site, start: float, end: float) -> Iterator[Job]:
 
     return heapq.merge(
         ((time, site.log_weather) for time in slots(settings.schedule.weather_every)),
+        # The loads take turns here, so only the first could start on time.
+        *map(preparations, list(settings.modules)[:1]),
         *map(sweeps, settings.modules),
         ((time, mind_loads) for time in slots(settings.schedule.track_every)),
         key=lambda job: job[0],

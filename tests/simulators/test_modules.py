@@ -8,11 +8,13 @@ from simulators.modules import Curve, Design, Module, shaded
 
 
 @given(st.floats(0, 1400), st.floats(-40, 90), st.floats(0, 1.1), st.sampled_from([0.6, 37, 1000]))
-def test_a_module_gives_pvlibs_current(poa, temperature, fraction, v_oc):
+def test_a_module_gives_pvlibs_current_and_voc(poa, temperature, fraction, v_oc):
     design, voltage = Design().sized(v_oc=v_oc), fraction * v_oc
     expected = pvsystem.i_from_v(voltage, *design.diode(poa, temperature))
-    found = Module(lambda: (poa, temperature), design).current(voltage)
-    assert found == pytest.approx(expected, abs=1e-9)
+    module = Module(lambda: (poa, temperature), design)
+    assert module.current(voltage) == pytest.approx(expected, abs=1e-9)
+    open_circuit = pvsystem.v_from_i(0.0, *design.diode(poa, temperature)) if poa else 0.0
+    assert module.v_oc() == pytest.approx(open_circuit, abs=1e-8)
 
 
 def test_a_design_is_sized_to_a_nameplate():
