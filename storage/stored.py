@@ -35,6 +35,13 @@ def load_sweeps(db: Database, where: str, values: Sequence[object] = ()) -> list
     return [Stored(row[0], row[1], row[2], _sweep(*row[3:])) for row in rows]
 
 
+def parse_readings(text: str) -> dict[str, dict[str, list[Sample]]]:
+    return {
+        quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
+        for quantity, sensors in json.loads(text).items()
+    }
+
+
 def _sweep(
     site: str,
     module: str,
@@ -59,10 +66,7 @@ def _sweep(
         else Points(np.frombuffer(v, _FLOAT32), np.frombuffer(i, _FLOAT32), step_ms),
         duration,
         load,
-        {
-            quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
-            for quantity, sensors in json.loads(unpack_readings(readings)).items()
-        },
+        parse_readings(unpack_readings(readings)),
         json.loads(reported) if reported else {},
         () if flags == "[]" else tuple(json.loads(flags)),
         label,

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 
 import tomlkit
 
+from benchmarks.curve_data import DATA
 from benchmarks.speed import Row, archive
 from benchmarks.speed.reprocess import MB, peaks_of
 from tests.daq.fleet.cluster import Cluster
@@ -34,9 +35,7 @@ def rows(scratch):
         "",
         None,
     )
-    size = sum(path.stat().st_size for path in data.rglob("*") if path.is_file())
-    stored = f"{store.stat().st_size / LARGE:,.0f} in the store"
-    yield Row("The same: bytes a sweep, all included", f"{size / LARGE:,.0f}", stored, "", None)
+    yield size(scratch)
 
     twin = shutil.copytree(data, scratch / "twin")
     on_store, _ = run("reprocess", "--db", store, "--config", config)
@@ -61,6 +60,18 @@ def rows(scratch):
     ours = f"{seconds:.0f} s; {memory / MB:.0f} MB a worker"
     peer = f"{on_store:.0f} s on the store, all cores"
     yield Row(f"{work}, two Dask workers", ours, peer, target, results(twin) == expected)
+
+
+def size(scratch):
+    """Not of the archive, whose curves repeat and so compress as no real ones do."""
+    store, data = scratch / "sdle.db", scratch / "sdle"
+    run("import", DATA / "sdle-sunsvoc" / "df_wbw.csv", "--db", store)
+    run("export", "--db", store, "--format", "parquet", "--output", data)
+    ((count, points),) = query(store, "SELECT count(*), avg(n_points) FROM sweeps")
+    total = sum(path.stat().st_size for path in data.rglob("*") if path.is_file())
+    work = f"Parquet size of a real sweep of {points:.0f} points, all included"
+    stored = f"{store.stat().st_size / count:,.0f} bytes in the store"
+    return Row(work, f"{total / count:,.0f} bytes", stored, "", None)
 
 
 def run(*arguments):

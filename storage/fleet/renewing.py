@@ -13,7 +13,7 @@ from storage.fleet.dataset import patiently, within
 from storage.fleet.kinds import SWEEPS
 from storage.fleet.layout import ALL, Part
 from storage.fleet.staging import Logs
-from storage.fleet.sweep_rows import RAW, flags_column, sweeps_of
+from storage.fleet.sweep_rows import RAW, from_json, sweeps_of
 from storage.imports.reference import SAMPLE, usual_current
 from storage.imports.sources import serving
 from storage.paging import Span
@@ -88,7 +88,7 @@ class ModuleRenewal:
         )
         values = ((*row, calibrations) for row, calibrations in map(result_row, results))
         columns: dict[str, Any] = dict(zip(_DERIVED, zip(*values, strict=True), strict=True))
-        columns["flags"] = flags_column(columns["flags"])
+        columns["flags"] = from_json(columns["flags"])
         columns["usable"] = list(map(bool, columns["usable"]))
         columns["config"] = [self.config] * len(rows)
         schema = SWEEPS.schema

@@ -8,18 +8,13 @@ from typing import Any
 import pyarrow as pa
 from sqlite_utils import Database
 
-from storage.fleet.kinds import POINTS, SWEEPS, TIME, Kind
+from storage.fleet.kinds import SWEEPS, TIME, Kind
 from storage.fleet.layout import ALL, UNDATED, Part
-from storage.fleet.sweep_rows import flags_column, raw_columns
+from storage.fleet.sweep_rows import stored_columns
 from storage.paging import Span
-from storage.result_rows import to_json
-from storage.stored import load_sweeps
 
 # A page holds about this many points; a sweep's other columns and a log's row count as some.
 _PAGE, _SWEEP, _LOG_ROW = 400_000, 200, 20
-
-_NOT_FROM_VIEW = {"source_id", "store", "flags_raw", "readings", *POINTS}
-_FROM_VIEW = [x for x in SWEEPS.schema.names if x not in _NOT_FROM_VIEW and "_tracer" not in x]
 
 
 @dataclass(frozen=True)
@@ -87,34 +82,13 @@ class StoreRows:
         schema = self.kind.schema
         columns: dict[str, Any]
         if self.kind is SWEEPS:
-            columns = self._sweep_columns(selected[0])
+            columns = stored_columns(self.db, selected[0])
+            columns["config"] = list(map(self.config_ids.get, columns["config"]))
         else:
             columns = dict(zip(schema.names[:-1], selected, strict=True))
         columns["time"] = pa.array(columns["time"], pa.string()).cast(TIME)
         columns["store"] = [self.store] * count
         return pa.Table.from_pydict(columns, schema)
-
-    def _sweep_columns(self, rows: tuple[int, ...]) -> dict[str, Any]:
-        listed = [to_json(rows)]
-        viewed = self.db.conn.execute(
-            f"SELECT {', '.join(f'w.{name}' for name in _FROM_VIEW)}, "
-            "(SELECT uid FROM source WHERE source.id = s.source) "
-            "FROM json_each(?) j CROSS JOIN sweep s ON s.id = j.value "
-            "CROSS JOIN sweeps w ON w.id = s.uid ORDER BY j.key",
-            listed,
-        ).fetchall()
-        columns: dict[str, Any] = dict(
-            zip([*_FROM_VIEW, "source_id"], zip(*viewed, strict=True), strict=True)
-        )
-        stored = load_sweeps(self.db, "s.id IN (SELECT value FROM json_each(?))", listed)
-        by_id = {each.uid: each.sweep for each in stored}
-        return {
-            **columns,
-            **raw_columns([by_id[uid] for uid in columns["id"]]),
-            "flags": flags_column(columns["flags"]),
-            "usable": list(map(bool, columns["usable"])),
-            "config": list(map(self.config_ids.get, columns["config"])),
-        }
 
 
 def _paged(rows: Iterable[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:

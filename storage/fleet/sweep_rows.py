@@ -1,32 +1,58 @@
-"""Raw sweeps as columns of the data set, and back, with no digit changed."""
+"""Stored sweeps as columns of the data set, and those as raw sweeps, with no digit changed."""
 
 import json
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from sqlite_utils import Database
 
 from storage.fleet.kinds import POINTS, SWEEPS
-from storage.records import PARAMETERS, Points, Sample, Sweep
-from storage.result_rows import to_json
+from storage.packed import unpack_readings, unpack_steps
+from storage.records import PARAMETERS, Points, Sweep
+from storage.stored import parse_readings
 
 _TRACER = [f"{name}_tracer" for name in PARAMETERS]
 RAW = ("time", "duration", "load", "label", "readings", "flags_raw", *_TRACER, *POINTS)
 """The columns that `sweeps_of` reads."""
 
 
-def raw_columns(sweeps: Sequence[Sweep]) -> dict[str, Any]:
-    """Those that the `sweeps` view lacks, or gives only through SQL's conversions."""
-    columns: dict[str, Any] = {
-        "readings": [_readings_text(sweep) for sweep in sweeps],
-        "flags_raw": [sweep.flags for sweep in sweeps],
-    }
+# By column, SQL on the view `w` and the tables `s` and `c`.
+_STORED = {name: f"w.{name}" for name in SWEEPS.schema.names if name not in (*_TRACER, "store")} | {
+    "source_id": "(SELECT uid FROM source WHERE source.id = s.source)",
+    "flags_raw": "s.flags",
+    "readings": "s.readings",
+    # Not the view's columns, since SQLite may read a number in JSON a last digit off.
+    "reported": "coalesce(s.reported, '{}')",
+    "v": "c.v",
+    "i": "c.i",
+    "step_ms": "(SELECT step_ms FROM timing WHERE sweep = s.id)",
+}
+
+
+def stored_columns(db: Database, rows: Sequence[int]) -> dict[str, Any]:
+    """Of these rows of `sweep`, in their order. `time` and `config` are still the store's."""
+    found = db.conn.execute(
+        f"SELECT {', '.join(_STORED.values())} FROM json_each(?) j "
+        "CROSS JOIN sweep s ON s.id = j.value CROSS JOIN sweeps w ON w.id = s.uid "
+        "LEFT JOIN curve c ON c.sweep = s.id ORDER BY j.key",
+        [json.dumps(rows)],
+    ).fetchall()
+    columns: dict[str, Any] = dict(zip(_STORED, zip(*found, strict=True), strict=True))
+    reported = from_json(columns.pop("reported"))
     for name, column in zip(PARAMETERS, _TRACER, strict=True):
-        columns[column] = [sweep.reported.get(name) for sweep in sweeps]
-    for name in POINTS:
-        arrays = [sweep.points and getattr(sweep.points, name) for sweep in sweeps]
-        columns[name] = pa.array(arrays, SWEEPS.schema.field(name).type)
-    return columns
+        columns[column] = [each.get(name) for each in reported]
+    steps = [packed and unpack_steps(packed) for packed in columns["step_ms"]]
+    return columns | {
+        "flags": from_json(columns["flags"]),
+        "flags_raw": from_json(columns["flags_raw"]),
+        "usable": list(map(bool, columns["usable"])),
+        "readings": list(map(unpack_readings, columns["readings"])),
+        "v": _lists(columns["v"], "<f4"),
+        "i": _lists(columns["i"], "<f4"),
+        "step_ms": _lists(steps, "<u2"),
+    }
 
 
 def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
@@ -44,10 +70,7 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
             None if v is None else Points(v, i, steps),
             duration,
             load,
-            {
-                quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
-                for quantity, sensors in json.loads(readings).items()
-            },
+            parse_readings(readings),
             {name: x for name, x in zip(PARAMETERS, reported, strict=True) if x is not None},
             tuple(flags),
             label,
@@ -58,16 +81,13 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
     ]
 
 
-def flags_column(texts: Sequence[str]) -> list[list[str]]:
-    """From the store's JSON."""
+def from_json(texts: Sequence[str]) -> list[Any]:
+    """Most are alike."""
     parsed = {text: json.loads(text) for text in set(texts)}
     return [parsed[text] for text in texts]
 
 
-def _readings_text(sweep: Sweep) -> str:
-    return to_json(
-        {
-            quantity: {name: [x if x.fault else x[:2] for x in of] for name, of in sensors.items()}
-            for quantity, sensors in sweep.readings.items()
-        }
-    )
+def _lists(blobs: Sequence[bytes | None], dtype: str) -> pa.ListArray:
+    values = np.frombuffer(b"".join(filter(None, blobs)), dtype)
+    ends = np.cumsum([0, *(len(blob or b"") for blob in blobs)]) // values.itemsize
+    return pa.ListArray.from_arrays(ends, values, mask=pa.array([x is None for x in blobs]))
