@@ -1,13 +1,23 @@
 """Stored times: UTC, ISO 8601, to the millisecond, so that text order is time order."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
+from functools import lru_cache
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = date(1970, 1, 1)
+_DIGITS = [f"{number:02}" for number in range(60)]
 
 
 def to_text(time: float) -> str:
-    moment = _EPOCH + timedelta(milliseconds=round(time * 1000))
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    # Several times faster than `datetime.isoformat`, and called for every row and look-up.
+    seconds, milliseconds = divmod(round(time * 1000), 1000)
+    day, seconds = divmod(seconds, 86_400)
+    clock = f"{_DIGITS[seconds // 3600]}:{_DIGITS[seconds // 60 % 60]}:{_DIGITS[seconds % 60]}"
+    return f"{_day(day)}T{clock}.{milliseconds:03}Z"
+
+
+@lru_cache(maxsize=64)
+def _day(number: int) -> str:
+    return (_EPOCH + timedelta(number)).isoformat()
 
 
 def from_text(text: str) -> float:
