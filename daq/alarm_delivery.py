@@ -4,10 +4,7 @@ import json
 import os
 import signal
 import subprocess
-import urllib.error
-import urllib.request
 from contextlib import suppress
-from http.client import HTTPException
 from typing import Literal, NamedTuple
 
 from config.alarms import Alarms, check_webhook
@@ -64,6 +61,11 @@ def run_command(settings: Alarms, notice: Notice) -> None:
 def call_webhook(settings: Alarms, notice: Notice) -> None:
     if not (settings.webhook or settings.webhook_env):
         return
+    # Here, so that a site without a webhook is spared their memory.
+    import urllib.error
+    import urllib.request
+    from http.client import HTTPException
+
     try:
         url = check_webhook(settings.webhook or os.environ.get(settings.webhook_env or "", ""))
     except ValueError as error:

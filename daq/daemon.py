@@ -23,7 +23,7 @@ from daq.signals import on_signal
 from daq.site import STOPPED, Site
 from daq.slots import RELOADING, Ledger
 from daq.store_keeper import StoreKeeper
-from daq.threads import take_turns
+from daq.threads import tune_for_threads
 from daq.uploading import Uploader
 from drivers.validation import check_drivers
 from storage.records import NOT_RUNNING, Event
@@ -40,7 +40,7 @@ class _Orders:
 
 
 def run(config: Config, *, trust_clock: bool = False) -> None:
-    take_turns()
+    tune_for_threads()
     clock, orders = SystemClock(), _Orders()
     faults = FaultLog(clock)
     with ExitStack() as stack:

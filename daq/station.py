@@ -24,6 +24,8 @@ from storage.results import derive
 log = logging.getLogger(__name__)
 
 _RELAY_RETRY_SECONDS = 10.0
+# Curves that are modelled side by side take longer, and each its own memory.
+_MODELLING = threading.Lock()
 
 
 class NotSwept(Exception):
@@ -116,7 +118,8 @@ class Station:
                 raise
             if doubt or self._guard.doubt():
                 sweep = replace(sweep, flags=(*sweep.flags, "clock_untrusted"))
-            result = derive(sweep, settings)
+            with _MODELLING:
+                result = derive(sweep, settings)
             self._rest(settings, module, result.model.v_mp)
             return Measurement(sweep, result, settings)
 

@@ -94,6 +94,8 @@ class StoreKeeper:
     def _open(self) -> None:
         self._writer = Writer(open_for_writing(self.path, create=True, patience=_LOCK_SECONDS))
         self._inode = _inode_of(self.path)
+        # In KiB. Measuring touches only the ends of the tables.
+        self._writer.db.execute("PRAGMA cache_size = -256")
 
     def _replace(self, complaint: str) -> None:
         # Renamed before it is closed: SQLite does not checkpoint into a file that has moved.

@@ -33,6 +33,7 @@ def find_damage(connection: sqlite3.Connection) -> str | None:
     """Read every page, and close the connection. Gives SQLite's first complaint, if any."""
     with closing(connection):
         try:
+            connection.execute("PRAGMA cache_size = -256")  # KiB: no page is read twice.
             (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchall()[0]
         except sqlite3.Error as error:
             return str(error) if is_damage(error) else None

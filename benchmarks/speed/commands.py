@@ -8,10 +8,11 @@ import tomllib
 from statistics import median
 
 import tomlkit
+import typer
 
 from benchmarks import web_store
 from benchmarks.speed import Row
-from daq.cli import COMMANDS
+from daq.cli import app
 from daq.simulation.demo import template
 from tests.sites import IVDAQ
 
@@ -24,7 +25,7 @@ def rows(scratch):
     for option in ("--help", "--version"):
         taken = seconds([IVDAQ, option], "ivdaq")
         yield Row(f"`ivdaq {option}`", f"{taken:.2f} s", floor, "0.3 s", taken <= 0.3)
-    names = [name for commands in COMMANDS.values() for name in commands]
+    names = list(typer.main.get_command(app).commands)
     taken, slowest = max((seconds([IVDAQ, name, "--help"], name, runs=3), name) for name in names)
     work = f"`ivdaq COMMAND --help`, the slowest of {len(names)} (`{slowest}`)"
     yield Row(work, f"{taken:.2f} s", floor, "0.3 s", taken <= 0.3)

@@ -5,83 +5,16 @@ import logging
 import os
 import sqlite3
 import sys
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from daq.cli import (
-    analyze,
-    backup,
-    calibrate,
-    demo,
-    export,
-    fit,
-    importing,
-    note,
-    operating,
-    report,
-    reprocess,
-    serve,
-    service,
-    setting_up,
-    status,
-    upload,
-)
+from daq.cli.commands import Group
 from daq.cli.common import Failure
-from daq.cli.help import HeadedCommand, HeadedGroup
 from storage.errors import StoreError
 
-COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
-    "Try it without hardware": {"demo": demo.demo, "simulate": demo.simulate},
-    "Operate a site": {
-        "init": setting_up.init,
-        "drivers": setting_up.drivers,
-        "check": setting_up.check,
-        "run": operating.run,
-        "sweep": operating.sweep,
-        "read": operating.read,
-        "calibrate": calibrate.calibrate,
-        "service": service.service,
-        "status": status.status,
-        "safe": operating.safe,
-        "note": note.note,
-        "upload": upload.upload,
-        "backup": backup.backup,
-    },
-    "Work with files and stores": {
-        "fit": fit.fit,
-        "import": importing.import_files,
-        "reprocess": reprocess.reprocess,
-        "export": export.export,
-        "analyze": analyze.analyze,
-        "report": report.report,
-        "serve": serve.serve,
-        "collect": upload.collect,
-    },
-}
-
-
-class _Command(HeadedCommand):
-    def invoke(self, ctx: Any) -> Any:
-        """Reached only by a command that runs, not by one that shows its help."""
-        _import_sqlite_utils()
-        return super().invoke(ctx)
-
-
-def _import_sqlite_utils() -> None:
-    """Alone: it loads numpy and pandas whenever it can, for column types that we never use."""
-    hidden = [name for name in ("numpy", "pandas") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        import sqlite_utils  # noqa: F401
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-
-
 app = typer.Typer(
-    cls=HeadedGroup,
+    cls=Group,
     rich_markup_mode=None,
     # Typer loads pydantic to convert an option that has no default, even on the way to some help.
     context_settings={"default_map": {"help": False}},
@@ -89,9 +22,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _panel, _commands in COMMANDS.items():
-    for _name, _command in _commands.items():
-        app.command(_name, cls=_Command, rich_help_panel=_panel)(_command)
 
 
 def _show_version(wanted: bool) -> None:

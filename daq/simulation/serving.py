@@ -9,7 +9,7 @@ from daq.clock import SystemClock
 from daq.signals import on_signal
 from daq.simulation.rig import Rig, serve
 from daq.simulation.scenes import made_up
-from daq.threads import take_turns
+from daq.threads import tune_for_threads
 
 # The sky runs from 11:00, still clear, to 15:00 under cumulus, then backwards, and so on.
 _FROM_SECONDS = 11 * 3600
@@ -17,7 +17,7 @@ _SPAN_SECONDS = 4 * 3600
 
 
 def serve_until_stopped(settings: Settings, latency: float, say: Callable[[str], None]) -> None:
-    take_turns()
+    tune_for_threads()
     clock, scene = SystemClock(), made_up(settings, days=1)
     began = clock.monotonic()
 
