@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import curve_data
 from benchmarks.curve_models import DEVICES, even_sweep, load_sweep, shaded, single_diode, two_diode
 from benchmarks.curve_reference import DIODE, astm, optimum, rmse, sandia
-from processing.curve import is_usable, model_curve
+from processing.curve import is_usable, key_parameters_of, model_curve, model_curves
 
 MAIN = ("i_sc", "v_oc", "p_mp")
 SILICON = ("module", "string", "heterojunction", "low light")
@@ -15,6 +15,10 @@ SILICON = ("module", "string", "heterojunction", "low light")
 
 def names(model):
     return [flag.name for flag in model.flags]
+
+
+def quick(curves):
+    return [found._asdict() for found in key_parameters_of(curves)]
 
 
 def p95(found, truths, name):
@@ -43,11 +47,12 @@ def known_curves(rng):
         knowns = [kind(name) for name in DEVICES]
         curves = [sweep(known) for known in knowns for _ in range(100)]
         truths = [truth for truth in (known.truth for known in knowns) for _ in range(100)]
-        ours = [vars(model_curve(*curve)) for curve in curves]
+        ours = [vars(model) for model in model_curves(curves)]
         print(f"  {title}: {sum(bool(m['flags']) for m in ours)} of {len(ours)} flagged")
         for label, found in (
             ("default", ours),
-            ("plain", [vars(model_curve(*curve, method="plain")) for curve in curves]),
+            ("plain", [vars(model) for model in model_curves(curves, method="plain")]),
+            ("quick", quick(curves)),
             ("pvlib", [astm(*curve) for curve in curves]),
         ):
             print(f"    {label:8}", " / ".join(p95(found, truths, name) for name in MAIN))
@@ -60,30 +65,35 @@ def faults(rng):
     print("Steps: share flagged; share counted right; 95th percentile of the error in Pmp (%)")
     for title, devices in (("silicon", SILICON), ("shunted", ("thin film", "low fill factor"))):
         for low, high in ((0.1, 0.1), (0.1, 0.9)):
-            found, truths = [], []
+            curves, truths = [], []
             for _ in range(200):
                 count = rng.integers(2, 5)
                 dim = rng.integers(1, count)
                 light = [1.0] * (count - dim) + [1 - rng.uniform(low, high)] * dim
                 known = shaded(rng.choice(devices), light)
-                found.append(model_curve(*even_sweep(known, rng, 100, 1e-3)))
+                curves.append(even_sweep(known, rng, 100, 1e-3))
                 truths.append(known.truth)
+            found = model_curves(curves)
             shares = (np.mean([test(m.steps) for m in found]) for test in (bool, lambda n: n == 1))
-            error = p95(map(vars, found), truths, "p_mp")
+            error = (
+                p95(map(vars, found), truths, "p_mp")
+                + ", quick "
+                + p95(quick(curves), truths, "p_mp")
+            )
             print(f"  {title}, shade {low} to {high}:", *(f"{x:.1%}" for x in shares), error)
     noise = []
     for _ in range(1000):
         count = rng.integers(6, 300)
         v = np.linspace(0, 40, count) if rng.random() < 0.5 else rng.normal(size=count)
         noise.append((v, rng.normal(rng.choice([0, 1, 10]), size=count)))
-    excluded = sum(not is_usable(names(model_curve(*curve))) for curve in noise)
+    excluded = sum(not is_usable(names(model)) for model in model_curves(noise))
     answered = sum(bool(astm(*curve)) for curve in noise)
     print(f"Pure noise: {excluded} of {len(noise)} excluded; pvlib gives numbers for {answered}")
 
 
 def real_curves(title, curves):
     lit = [(v, i) for v, i in curves if np.median(i) > 1]
-    models = [model_curve(*curve) for curve in lit]
+    models = model_curves(lit)
     counts = Counter(name for model in models for name in names(model))
     print(f"{title}: {len(lit)} curves above 1 A,", dict(counts))
     # Smooth by scipy's fit, since our flags would beg the question. It is slow: take a sample.
@@ -105,13 +115,15 @@ def real_curves(title, curves):
 
     usable = [(c, m) for c, m in zip(lit, models, strict=True) if is_usable(names(m))]
     cut = [(v[i >= 0.3 * m.i_sc], i[i >= 0.3 * m.i_sc]) for (v, i), m in usable]
-    ours = [model_curve(*curve) for curve in cut]
+    ours = model_curves(cut)
     print(
         f"  cut at 30 % of Isc, {len(cut)} curves: Voc",
         p95(map(vars, ours), [vars(m) for _, m in usable], "v_oc"),
         f"%, {np.mean(['incomplete_voc' in names(m) for m in ours]):.1%} flagged; pvlib",
         p95([astm(*curve) for curve in cut], [astm(*curve) for curve, _ in usable], "v_oc"),
     )
+    whole, full = [curve for curve, _ in usable], [vars(m) for _, m in usable]
+    print("  quick less default:", " / ".join(p95(quick(whole), full, name) for name in MAIN))
 
 
 def main():

@@ -19,7 +19,7 @@ from processing.curve import (
     model_curves,
     model_parameters,
 )
-from processing.curve.drift import correct_drift
+from processing.curve.drift import Drifting, correct_drift
 from storage.calibrating import Calibrator, Floats, Values
 from storage.records import Sweep
 from storage.sweep_weather import Weather, preferred, summarise
@@ -64,6 +64,8 @@ class _Draft:
     weather: Weather = _NO_WEATHER
     conditions: Conditions = _NO_CONDITIONS
     curve: Curve | None = None
+    drifting: Drifting | None = None
+    """Set if the curve is to be corrected for drift."""
     model: CurveModel = _FAILED
 
 
@@ -119,7 +121,7 @@ def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
     """The points that `derive` fits with these settings."""
     draft = _Draft(sweep, Device())
     _calibrate(draft, Calibrator.of(settings), settings, Thresholds())
-    return draft.curve
+    return _curves([draft])[0] if draft.curve else None
 
 
 def _calibrate(
@@ -148,7 +150,7 @@ def _calibrate(
     if curve and module and module.correct_drift and weather.poa_global:
         irradiance = _light_at_points(sweep, poa)
         if irradiance is not None:
-            curve = correct_drift(*curve, irradiance, weather.poa_global)
+            draft.drifting = Drifting(*curve, irradiance, weather.poa_global)
     draft.curve = curve
 
 
@@ -162,13 +164,18 @@ def _light_at_points(sweep: Sweep, poa: Values) -> Floats | None:
     return np.asarray(np.interp(offsets, times, np.array(poa, float)))
 
 
+def _curves(drafts: Sequence[_Draft]) -> list[Curve]:
+    corrected = iter(correct_drift([draft.drifting for draft in drafts if draft.drifting]))
+    return [next(corrected) if x.drifting else x.curve for x in drafts if x.curve]
+
+
 def _model(drafts: Sequence[_Draft], thresholds: Thresholds, quality: Quality) -> None:
     """A batch that fails is halved until the fault is alone."""
     if not drafts:
         return
     try:
         models = model_curves(
-            [draft.curve for draft in drafts if draft.curve],
+            _curves(drafts),
             [draft.conditions for draft in drafts],
             [draft.device for draft in drafts],
             thresholds,

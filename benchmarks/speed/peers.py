@@ -16,6 +16,9 @@ from scipy.optimize import least_squares
 
 from benchmarks.curve_reference import DIODE, astm
 
+# With pyarrow installed, pandas keeps column names in Arrow, which slows `astm_e1036` by half.
+pd.set_option("mode.string_storage", "python")
+
 
 def scipy_fit(v, i):
     """The five diode parameters and `rmse`; empty where scipy raises.

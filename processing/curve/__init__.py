@@ -5,6 +5,7 @@ from processing.curve.diode import diode_current
 from processing.curve.flags import FLAGS, is_usable
 from processing.curve.model import ALGORITHM, model_curve, model_curves
 from processing.curve.parameters import model_parameters
+from processing.curve.quick import KeyParameters, key_parameters, key_parameters_of
 from processing.curve.thresholds import Thresholds
 from processing.curve.translation import (
     iec60891_procedure_1,
@@ -21,6 +22,7 @@ __all__ = [
     "CurveModel",
     "Device",
     "Flag",
+    "KeyParameters",
     "Thresholds",
     "clean_points",
     "diode_current",
@@ -28,6 +30,8 @@ __all__ = [
     "iec60891_procedure_2",
     "iec60891_procedure_4",
     "is_usable",
+    "key_parameters",
+    "key_parameters_of",
     "model_curve",
     "model_curves",
     "model_parameters",

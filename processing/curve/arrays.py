@@ -15,6 +15,8 @@ SIGMA_PER_MEDIAN = 1.4826
 
 def pick(x: NDArray[Any], columns: Index) -> NDArray[Any]:
     """One column of each row, or several."""
+    if len(x) == 1:
+        return np.asarray(x[0][columns])
     rows = np.arange(len(x))
     return np.asarray(x[rows if columns.ndim == 1 else rows[:, None], columns])
 

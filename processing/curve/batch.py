@@ -14,9 +14,6 @@ import numpy as np
 
 from processing.curve.arrays import Array, Index, Mask
 
-# More rows share the cost of each call; fewer stay in the processor's cache.
-_POINTS_A_BATCH = 100_000
-
 
 @dataclass(frozen=True)
 class Batch:
@@ -69,13 +66,16 @@ class Batch:
         return replace(self, count=count, **packed)
 
 
-def batches(counts: Sequence[int]) -> Iterator[tuple[list[int], int]]:
-    """Groups curves of about the same number of points. Yields their places and a row's width."""
+def batches(counts: Sequence[int], points: int) -> Iterator[tuple[list[int], int]]:
+    """Groups curves of about the same length. Yields their places, and a row's width.
+
+    `points` limits a batch: more share the cost of each call, and fewer stay in the cache.
+    """
     by_width = defaultdict(list)
     for place, count in enumerate(counts):
         step = max(1 << count.bit_length() >> 3, 32)
         by_width[max(-(-count // step), 1) * step].append(place)
     for width, places in by_width.items():
-        parts = -(-len(places) // max(_POINTS_A_BATCH // width, 1))
+        parts = -(-len(places) // max(points // width, 1))
         for part in range(parts):
             yield places[part::parts], width

@@ -70,7 +70,7 @@ class Diode:
         ratio = (series + 1 / leak) / thermal
         share = omega((top / leak + series - corner) / thermal + np.log(ratio)) / ratio
         through_diode = corner + series * (share - 1) + thermal * np.log(share)
-        return np.where(share < 1e-9, top / leak, through_diode)
+        return np.asarray(np.where(share < 1e-9, top / leak, through_diode))
 
     def parameters(self, volts: Array, amps: Array) -> Array:
         """A row of `PARAMETERS` for each curve, given its scales; NaN if it is no lit diode."""

@@ -9,7 +9,7 @@ from processing.curve.diode import Diode, omega
 # In units of Isc and Voc. The least leak keeps the shunt resistance finite.
 _LOWER = np.array([0.0, 1e-7, -1.0, 1e-9, 0.004])
 _UPPER = np.array([50.0, 50.0, 20.0, 20.0, 0.5])
-_MAX_TRIALS = 50
+_MAX_TRIALS = 40
 _USUAL_TRIALS = 3
 _IDENTITY = np.eye(5)
 
@@ -18,7 +18,8 @@ def fit_diode(batch: Batch) -> Diode:
     """The optimum within the bounds, by Levenberg-Marquardt, for curves scaled to about 1."""
     x = np.minimum(np.maximum(_first_guess(batch), _LOWER), _UPPER)
     best, rows = x.copy(), np.arange(len(x))
-    points = np.array([batch.real, batch.v * batch.real, batch.i * batch.real])
+    real = batch.real.astype(float)
+    points = np.array([real, batch.v * real, batch.i * real])
     sums = _sums(x, points)
     damping = np.full(len(x), 1e-6)
     for tried in range(_MAX_TRIALS):
@@ -26,12 +27,12 @@ def fit_diode(batch: Batch) -> Diode:
         step = _bounded_step(x, normal, gradient, damping)
         promised = np.vecdot(step, 2 * gradient - np.vecdot(normal, step[:, None]))
         # A fit that goes on and on has a valley of parameters that all fit about as well.
-        tolerance = 2e-6 * 1.25 ** max(tried - 2 * _USUAL_TRIALS, 0)
+        tolerance = 1e-5 * 1.25 ** max(tried - 2 * _USUAL_TRIALS, 0)
         settled = (promised >= 0) & (promised < tolerance * cost + 1e-22) & (damping < 1e-2)
         going = ~settled & (damping <= 1e6)
-        if not going.all():
+        if (left := np.count_nonzero(going)) < len(x):
             best[rows] = x
-            if not going.any():
+            if not left:
                 return Diode(best)
             rows, x, step, sums, damping = (a[going] for a in (rows, x, step, sums, damping))
             points = points[:, going]
@@ -41,7 +42,7 @@ def fit_diode(batch: Batch) -> Diode:
             _settle_line(trial, outcome)
         worse = ~(outcome[:, 5, 5] < sums[:, 5, 5])
         eased = np.maximum(damping / 5, 1e-12)
-        if worse.any():
+        if np.count_nonzero(worse):
             trial[worse], outcome[worse] = x[worse], sums[worse]
             eased[worse] = np.maximum(10 * damping[worse], 1e-5)
         x, sums, damping = trial, outcome, eased
@@ -57,16 +58,17 @@ def _sums(x: Array, points: Array) -> Array:
     top, leak, corner, series, thermal = x.T[:, :, None]
     real, v, i = points
     ratio = series / thermal
-    offset = np.log(ratio)
-    z = v / thermal + ((series - corner) / thermal + offset)
-    w = omega(z) * real
+    log_share = (v + (series - corner)) / thermal
+    w = omega(log_share + np.log(ratio))
+    w *= real
+    log_share -= w
     share = w / ratio
     columns = np.empty((6, *v.shape))
     columns[0] = real
     np.negative(v, out=columns[1])
     slope = np.divide(share, thermal * (1 + w), out=columns[2])
     np.multiply(slope, share - 1, out=columns[3])
-    np.multiply(slope, z - w - offset, out=columns[4])
+    np.multiply(slope, log_share, out=columns[4])
     np.add(i + share, leak * v - top * real, out=columns[5])
     return np.asarray(columns.transpose(1, 0, 2) @ columns.transpose(1, 2, 0))
 
@@ -92,18 +94,18 @@ def _bounded_step(x: Array, normal: Array, gradient: Array, damping: Array) -> A
     """The damped step, with each parameter that would cross a bound held on it."""
     matrix = normal + (normal * damping[:, None, None] + 1e-14) * _IDENTITY
     down, up, target = _LOWER - x, _UPPER - x, gradient
-    hold = np.where(gradient < 0, down >= 0, up <= 0)
-    allowed = np.zeros_like(x)
+    allowed = np.zeros(x.shape)
+    hold = np.where(gradient < 0, down, up) == allowed
     for attempt in range(5):
-        if attempt or hold.any():
+        if np.count_nonzero(hold):
             matrix = np.where(hold[:, :, None], _IDENTITY, matrix)
             target = np.where(hold, allowed, target)
+        elif attempt:
+            break
         step = np.linalg.solve(matrix, target[:, :, None])[:, :, 0]
         allowed = np.minimum(np.maximum(step, down), up)
         hold = np.abs(step - allowed) > 1e-12
-        if not hold.any():
-            break
-    return np.asarray(step, dtype=float)
+    return allowed
 
 
 def _first_guess(batch: Batch) -> Array:
@@ -124,7 +126,8 @@ def _first_guess(batch: Batch) -> Array:
     share = top[:, None] - leak[:, None] * v - i
     knee = (share > np.maximum(0.04 * share.max(axis=1, keepdims=True), 1e-9)) & batch.real
     weight = share * knee
-    columns = np.array([np.ones_like(v), share - 1, np.log(np.maximum(share, 1e-9)), v]) * weight
+    log_share = np.log(np.maximum(share, 1e-9))
+    columns = np.array([weight, (share - 1) * weight, log_share * weight, v * weight])
     sums = columns.transpose(1, 0, 2) @ columns.transpose(1, 2, 0)
     ridge = 1e-10 * sums[:, :3, :3].trace(axis1=1, axis2=2) + 1e-300
     normal = sums[:, :3, :3] + ridge[:, None, None] * _IDENTITY[:3, :3]

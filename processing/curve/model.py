@@ -17,6 +17,7 @@ from processing.curve.weather import module_temperature, tolerated_drift, weathe
 ALGORITHM = "2"
 """Stored with each result. Raise it with any change that moves a value or a flag."""
 
+_POINTS_A_BATCH = 100_000
 _VOLTS_PER_KELVIN = 8.617333262e-5  # k/q
 
 
@@ -70,7 +71,7 @@ def model_curves(
         )
     pairs = [paired(v, i) for v, i in curves]
     models = [CurveModel()] * len(pairs)
-    for places, width in batches([len(v) for v, _ in pairs]):
+    for places, width in batches([len(v) for v, _ in pairs], _POINTS_A_BATCH):
         drift = np.array([tolerated_drift(weather[k], thresholds) for k in places])
         with np.errstate(all="ignore"):
             verdicts = judge(cleaned([pairs[k] for k in places], width), thresholds, drift, method)

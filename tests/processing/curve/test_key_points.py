@@ -12,7 +12,7 @@ from benchmarks.curve_models import (
     single_diode,
     two_diode,
 )
-from processing.curve import Conditions, model_curve
+from processing.curve import Conditions, model_curve, model_curves
 
 MAIN = ("i_sc", "v_oc", "p_mp")
 
@@ -32,8 +32,9 @@ def test_noisy_curves_are_accurate_and_their_uncertainties_honest():
     errors, scores = [], []
     for known in map(single_diode, DEVICES):
         truth = known.truth
-        for _ in range(40):
-            model = vars(model_curve(*even_sweep(known, rng, 100, 1e-3)))
+        for model in map(
+            vars, model_curves([even_sweep(known, rng, 100, 1e-3) for _ in range(40)])
+        ):
             assert model["flags"] == ()
             errors.append([model[key] / truth[key] - 1 for key in MAIN])
             scores.append([(model[key] - x) / model[f"u_{key}"] for key, x in truth.items()])

@@ -10,6 +10,7 @@ from processing.curve import (
     Device,
     is_usable,
     model_curve,
+    model_curves,
     model_parameters,
     reference_current,
 )
@@ -17,7 +18,8 @@ from processing.curve import (
 
 @pytest.fixture(scope="module")
 def lit(data):
-    return [(v, i, model_curve(v, i)) for v, i in curve_data.sdle(data)[::14] if i[0] > 1]
+    curves = [(v, i) for v, i in curve_data.sdle(data)[::14] if i[0] > 1]
+    return [(*curve, model) for curve, model in zip(curves, model_curves(curves), strict=True)]
 
 
 @pytest.mark.parametrize(
