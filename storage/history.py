@@ -3,6 +3,7 @@
 Tables and series are in time order and indexed by UTC, with no zone attached.
 """
 
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -24,7 +25,7 @@ SWEEP_COLUMNS = (
 SKY = ("ghi", "dni", "dhi")
 LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
 
-_PAGE = 20_000
+_PAGE = 5000
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,8 @@ def curves_between(
     db: Database, site: str, module: str, first: pd.Timestamp, last: pd.Timestamp
 ) -> pd.DatetimeIndex:
     """The times of the sweeps that have raw points."""
-    ends = [to_text(each.timestamp()) for each in (first, last)]
-    sql = "SELECT time FROM curves WHERE site = ? AND module = ? AND time BETWEEN ? AND ?"
-    return _times([time for (time,) in db.execute(sql, [site, module, *ends]).fetchall()])
+    dates = f"time BETWEEN '{to_text(first.timestamp())}' AND '{to_text(last.timestamp())}'"
+    return pd.DatetimeIndex(_table(db, "curves", [], "module", [site, module], dates).index)
 
 
 def load_curve(
@@ -173,14 +173,20 @@ def _table(
     undated: bool = False,
 ) -> pd.DataFrame:
     rows = f"FROM {view} WHERE site = ? AND {owner} = ? AND {where}"
-    select = f"SELECT time, {', '.join(columns)} {rows}"
+    select = ", ".join(["SELECT coalesce(time, 'NaT')", *columns]) + f" {rows}"
 
-    def frame(page: list[tuple[str | None, ...]]) -> pd.DataFrame:
-        values = np.array([row[1:] for row in page], dtype=float).reshape(-1, len(columns))
-        values[~np.isfinite(values)] = np.nan
-        return pd.DataFrame(values, _times([row[0] for row in page]), list(columns))
+    # 23 letters leave out the Z.
+    layout = np.dtype([("time", "S23"), *((name, float) for name in columns)])
+    # Arrays grow in place, where joining pages would hold everything twice.
+    times, values = array("q"), [array("d") for _ in columns]
 
-    pages, last = [], ""
+    def add(page: list[tuple[str | None, ...]]) -> None:
+        cells = np.array(page, dtype=layout)
+        times.frombytes(cells["time"].astype("M8[us]").tobytes())
+        for column, name in zip(values, columns, strict=True):
+            column.frombytes(np.where(np.isfinite(cells[name]), cells[name], np.nan).tobytes())
+
+    last = ""
     while True:
         sql = f"{select} AND time > ? ORDER BY time LIMIT {_PAGE}"
         page = db.conn.execute(sql, [*names, last]).fetchall()
@@ -189,12 +195,9 @@ def _table(
         # Several rows may share the time at which the page ends.
         last = page[-1][0]
         shared = db.conn.execute(f"{select} AND time = ?", [*names, last]).fetchall()
-        pages.append(frame([row for row in page if row[0] != last] + shared))
+        add([row for row in page if row[0] != last] + shared)
+    add(page)
     if undated:
-        page += db.conn.execute(f"{select} AND time IS NULL ORDER BY id", names).fetchall()
-    return pd.concat([*pages, frame(page)])
-
-
-def _times(texts: Sequence[str | None]) -> pd.DatetimeIndex:
-    stamps = np.array([text[:-1] if text else "NaT" for text in texts], dtype="M8[ms]")
-    return pd.DatetimeIndex(stamps).as_unit("us")
+        add(db.conn.execute(f"{select} AND time IS NULL ORDER BY id", names).fetchall())
+    index = pd.DatetimeIndex(np.asarray(times).view("M8[us]"), copy=False)
+    return pd.DataFrame(dict(zip(columns, map(np.asarray, values), strict=True)), index, copy=False)

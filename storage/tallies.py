@@ -1,6 +1,7 @@
 """What a module's sweeps add up to: flags, what made their results, and the tracer's own values."""
 
 import json
+from array import array
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, tzinfo
@@ -29,7 +30,7 @@ class Tally:
     flags: dict[str, Counter[date | None]] = field(default_factory=lambda: defaultdict(Counter))
     algorithms: Counter[str] = field(default_factory=Counter)
     calibrations: Counter[Making] = field(default_factory=Counter)
-    against_tracer: dict[str, dict[date | None, list[float]]] = field(default_factory=dict)
+    against_tracer: dict[str, dict[date | None, "array[float]"]] = field(default_factory=dict)
     """By parameter, ours over the tracer's less one, of usable sweeps that had points."""
 
 
@@ -60,4 +61,4 @@ def _add(found: Tally, sweeps: Log, span: Span | None, day: date | None) -> None
     for row in sweeps.select(ratios, span, f"AND usable AND n_points AND coalesce({given})"):
         for name, ratio in zip(COMPARED, row, strict=True):
             if ratio is not None:
-                found.against_tracer.setdefault(name, {}).setdefault(day, []).append(ratio)
+                found.against_tracer.setdefault(name, {}).setdefault(day, array("d")).append(ratio)

@@ -84,7 +84,8 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
             _select(record, screen, parameter, band)
             if against_snow:
                 _drop_snow(screen, filters)
-            tried.append((field_coefficient(screen.samples, parameter), screen, band))
+            samples = screen.table(parameter, "poa_global", "temp_module")
+            tried.append((field_coefficient(samples, parameter), screen, band))
         except Unanswerable as error:
             reason = str(error)
         if tried and tried[-1][0].margin <= _GOOD_MARGIN and not tried[-1][0].confounded:
@@ -116,7 +117,7 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
         value_45=rebased(found.value, 25, 45),
         plain=found.plain,
         n=found.n,
-        removed={**screen.removed, "outlier": len(screen.samples) - found.n},
+        removed={**screen.removed, "outlier": len(screen) - found.n},
         warnings=tuple(warnings),
     )
 
@@ -128,8 +129,8 @@ def _select(record: Record, screen: Screen, parameter: str, band: Band) -> None:
 
 
 def _drop_snow(screen: Screen, filters: Filters) -> None:
-    air = screen.samples["temp_air"]
-    rise = screen.samples["temp_module"] - air
+    air = screen["temp_air"]
+    rise = screen["temp_module"] - air
     cold, covered = air <= filters.coefficients_min_air, rise <= filters.coefficients_min_rise
     screen.keep("coefficients_min_air", ~cold)
     screen.keep("coefficients_min_rise", ~covered[~cold.to_numpy()])

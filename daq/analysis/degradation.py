@@ -95,11 +95,11 @@ def rate_of(record: Record, method: str, parameter: str) -> tuple[Rate, Trend | 
         warnings = [str(error), *record.warnings]
         if METHODS[method].needs and len(record.power) and not record.has("poa_global"):
             warnings.append("--method energy needs no weather")
-        dated = record.samples[times_of(record.samples).notna()]
+        dated = record.samples[[]][times_of(record.samples).notna()]
         years, removed = length(dated) / YEAR, sifting.screen.removed
         return replace(blank, years=years, removed=removed, warnings=tuple(warnings)), None
 
-    used = sifting.screen.samples
+    used = sifting.screen.table()
     years, warnings = length(used) / YEAR, [*sifting.warnings, *step_warnings(record)]
     whole = max(years, length(record.samples) / YEAR)
     if whole < _TRUSTED_YEARS - 0.05 or years < _TRUSTED_YEARS - _LEEWAY:

@@ -80,8 +80,12 @@ class Subject:
     filters: Filters
 
     def record(self, tables: Tables) -> Record:
-        history = load_history(tables, self.site, self.module, self.sensors, self.clock)
-        return prepare(history, self.system, self.filters)
+        # With no name here, the history can be freed as the record is made.
+        return prepare(
+            load_history(tables, self.site, self.module, self.sensors, self.clock),
+            self.system,
+            self.filters,
+        )
 
 
 def subjects(db: Database, request: Request) -> Iterator[Subject]:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from daq.analysis.coefficients import in_force
+from daq.analysis.record import Record
 from daq.analysis.series import Sifting
 from processing.trends import power_rates, sweep_rates
 from processing.trends.correction import FOLLOWS_LIGHT
-from processing.trends.filters import clipped, ordinary
+from processing.trends.filters import Screen, clipped, ordinary
 from processing.trends.performance import daily_yields, spectral_profile
-from processing.trends.timeline import by_day, require_two_years, times_of
-from processing.trends.types import PARAMETERS, RESISTANCES, Trend, Unanswerable
+from processing.trends.timeline import by_day, days_of, require_two_years, times_of
+from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Trend, Unanswerable
 from processing.trends.year_on_year import year_on_year
 
 
@@ -50,26 +51,40 @@ def _near_stc(sifting: Sifting) -> Found:
 def _annual_pr(sifting: Sifting) -> Found:
     record, system = sifting.record, sifting.record.system
     sifting.select("annual_min_poa", sifting.filters.annual_min_poa)
-    latitude, longitude = system.latitude, system.longitude
-    if latitude is None or longitude is None or system.tilt is None or system.azimuth is None:
+    if None in (system.latitude, system.longitude, system.tilt, system.azimuth):
         sifting.warnings.append(
             "the angle of incidence is not limited: that takes --latitude, --longitude, --tilt "
             "and --azimuth"
         )
     else:
-        from processing.trends.modelled import incidence, with_sun
-
-        times = (times_of(sifting.screen.samples) - record.offset).tz_localize("UTC")
-        sky = with_sun(pd.DataFrame(index=times), latitude, longitude)
-        angles = incidence(sky, system.tilt, system.azimuth)
-        sifting.screen.keep("annual_max_aoi", angles <= sifting.filters.annual_max_aoi)
+        sifting.screen.keep_of_all("annual_max_aoi", _facing_the_sun(record))
     values = sifting.levelled(sifting.values())
     if sifting.parameter in FOLLOWS_LIGHT and record.has("i_sc"):
-        current = Sifting(record, "i_sc")
-        current.select("spectral_min_poa", sifting.filters.spectral_min_poa)
-        profile = by_day(spectral_profile(current.values()))
-        values = values / profile.reindex(times_of(values).normalize(), method="nearest").to_numpy()
+        values = values / _spectrum(record).reindex(days_of(values), method="nearest").to_numpy()
     return Found(sweep_rates.annual(values, record.start))
+
+
+def _facing_the_sun(record: Record) -> Mask:
+    """Of all the samples, the bright ones whose angle of incidence is within the limit."""
+    from processing.trends.modelled import incidence, with_sun
+
+    if "facing" not in record.cache:
+        system, filters = record.system, record.filters
+        facing = record.samples["poa_global"].to_numpy() >= filters.annual_min_poa
+        times = (times_of(record.samples)[facing] - record.offset).tz_localize("UTC")
+        sky = with_sun(pd.DataFrame(index=times), system.latitude or 0, system.longitude or 0)
+        angles = incidence(sky, system.tilt or 0, system.azimuth or 0)
+        facing[facing.copy()] = angles <= filters.annual_max_aoi
+        record.cache["facing"] = facing
+    return cast(Mask, record.cache["facing"])
+
+
+def _spectrum(record: Record) -> pd.Series:
+    if "spectrum" not in record.cache:
+        current = Sifting(record, "i_sc")
+        current.select("spectral_min_poa", record.filters.spectral_min_poa)
+        record.cache["spectrum"] = by_day(spectral_profile(current.values()))
+    return cast(pd.Series, record.cache["spectrum"])
 
 
 def _monthly(sifting: Sifting, gamma: float | None = None) -> Found:
@@ -79,13 +94,13 @@ def _monthly(sifting: Sifting, gamma: float | None = None) -> Found:
         sifting.warnings.append("a run of warmer or cooler years counts as the module's change")
     sifting.select_uncorrected("monthly_min_poa", filters.monthly_min_poa, np.inf, *columns)
     months = filters.steady_months or power_rates.steady_months(record.system.latitude)
-    sifting.screen.keep("steady_months", times_of(sifting.screen.samples).month.isin(months))
-    if sifting.screen.samples.empty:
+    sifting.screen.keep("steady_months", sifting.screen.times.month.isin(months))
+    if not len(sifting.screen):
         raise Unanswerable("no sample is in the steady months")
-    days = daily_yields(sifting.screen.samples, gamma)
+    days = daily_yields(sifting.screen.table("p_mp", "poa_global", "temp_module"), gamma)
     ratio = days["measured"] / days["expected"]
     ratio = ratio[ordinary(ratio, filters.outlier_sigmas)]
-    kept = times_of(sifting.screen.samples).normalize().isin(ratio.index)
+    kept = sifting.screen.times.normalize().isin(ratio.index)
     sifting.screen.keep("outlier_sigmas", kept)
     return Found(power_rates.month_by_month(ratio, record.start, months))
 
@@ -102,8 +117,8 @@ def _monthly_pi(sifting: Sifting) -> Found:
 def _energy(sifting: Sifting) -> Found:
     power = sifting.record.power
     require_two_years(power)
-    if not power.index.equals(sifting.screen.samples.index):
-        sifting.screen.samples, sifting.screen.removed = power.to_frame("p_mp"), {}
+    if not power.index.equals(sifting.screen.times):
+        sifting.screen = Screen(power.to_frame("p_mp"))
     sifting.warnings.append(
         "with no weather, a change in sunshine or warmth counts as the module's"
     )
@@ -120,7 +135,7 @@ def _pvusa(sifting: Sifting) -> Found:
     if not windy:
         sifting.warnings.append("wind_speed is lacking, so the model has no term for wind")
     sifting.values()
-    samples = sifting.screen.samples
+    samples = sifting.screen.table("p_mp", *power_rates.PVUSA_CONDITIONS)
     return Found(
         power_rates.pvusa(
             samples if windy else samples.assign(wind_speed=np.nan), sifting.record.start
@@ -132,7 +147,7 @@ def _yoy(sifting: Sifting) -> Found:
     sifting.select("yoy_min_poa", sifting.filters.yoy_min_poa)
     values, added = sifting.as_in_bright_light(sifting.levelled(sifting.values(45)))
     if sifting.parameter in RESISTANCES:
-        daily = values.groupby(times_of(values).normalize()).median()
+        daily = values.groupby(days_of(values)).median()
     else:
         daily = by_day(values, sifting.poa)
     trend = year_on_year(daily, sifting.record.start)

@@ -43,7 +43,9 @@ def overlay(db: Database, record: Record, temperature: float = 45.0) -> list[Ove
     except Unanswerable:
         return []
     coefficients = current.coefficients | voltage.coefficients
-    samples = current.screen.samples.dropna(subset="v_oc")
+    samples = current.screen.table("i_sc", "v_oc", "poa_global", "temp_module").dropna(
+        subset="v_oc"
+    )
     if len(coefficients) < 2 or samples.empty:
         return []
     samples = samples.set_axis(times_of(samples) - record.offset)

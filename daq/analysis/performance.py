@@ -8,9 +8,8 @@ import pandas as pd
 from daq.analysis.coefficients import in_force
 from daq.analysis.record import Candidate, Point, Record
 from daq.analysis.series import Sifting, daily_power, steps_in
-from processing.trends.correction import corrected
 from processing.trends.performance import daily_yields, delivered_share, hours_working
-from processing.trends.timeline import DAY, YEAR, times_of
+from processing.trends.timeline import DAY, YEAR, days_of, times_of
 from processing.trends.types import Unanswerable
 
 PERIODS = {"day": "%Y-%m-%d", "month": "%Y-%m", "year": "%Y"}
@@ -65,7 +64,7 @@ def performance(
             warnings.append(f"no {label}: {error}")
 
     def total(values: pd.Series) -> pd.Series:
-        daily = values.groupby(times_of(values).normalize()).sum()
+        daily = _daily(values)
         return daily.groupby(times_of(daily).strftime(PERIODS[period])).sum()
 
     table = pd.DataFrame({name: total(top) / total(bottom) for name, (top, bottom) in sums.items()})
@@ -84,6 +83,10 @@ def performance(
     return Performance(record.site, record.module, periods, steps, record.candidates, unique)
 
 
+def _daily(values: pd.Series) -> pd.Series:
+    return values.groupby(days_of(values)).sum()
+
+
 def _ratios(record: Record, warnings: list[str]) -> dict[str, _Sums]:
     record.require("p_mp", "poa_global")
     screen = record.screen()
@@ -97,13 +100,14 @@ def _ratios(record: Record, warnings: list[str]) -> dict[str, _Sums]:
             f"with no nameplate, PR and PI are relative to the first year's {rated:,.1f} W at STC; "
             "give --p-mp"
         )
-    days = daily_yields(screen.samples)
+    samples = screen.table("p_mp", "poa_global", "temp_module")
+    days = daily_yields(samples)
     sums = {"pr": (days["measured"], days["expected"] * rated)}
     gamma, warning = in_force(record, "gamma")
     if gamma is None:
         warnings.append(f"no PI, since power is {warning}")
     else:
-        days = daily_yields(screen.samples, gamma)
+        days = daily_yields(samples, gamma)
         sums["pi"] = days["measured"], days["expected"] * rated * share
     return sums
 
@@ -113,7 +117,7 @@ def _spectral_factor(record: Record, warnings: list[str]) -> dict[str, _Sums]:
         return {}
     sifting = Sifting(record, "i_sc")
     sifting.select("spectral_min_poa", record.filters.spectral_min_poa)
-    current = corrected(sifting.screen.samples, "i_sc", sifting.coefficients)
+    current = sifting.corrected()
     rated = record.system.i_sc
     if rated is None:
         rated = _at_first(current)
@@ -121,7 +125,8 @@ def _spectral_factor(record: Record, warnings: list[str]) -> dict[str, _Sums]:
             f"with no nameplate, the spectral factor is relative to the first year's "
             f"{rated:.3f} A; give --i-sc"
         )
-    return {"spectral_factor": (current * sifting.poa, rated * sifting.poa)}
+    poa = sifting.poa
+    return {"spectral_factor": (_daily(current * poa), _daily(rated * poa))}
 
 
 def _at_first(values: pd.Series) -> float:
@@ -134,8 +139,8 @@ def _availability(record: Record, slots: pd.DataFrame | None) -> _Sums:
     if slots is None or slots.empty:
         return hours["served"], hours["due"]
     slots = slots.set_axis(slots.index + record.offset)
-    single = slots[slots["count"] == 1]
-    parts = [pd.DataFrame({"served": single["swept"], "due": 1.0})]
+    single = slots["swept"][slots["count"].to_numpy() == 1]
+    parts = [single.groupby(days_of(single)).agg(served="sum", due="size").astype(float)]
     runs = slots[slots["count"] > 1]
     for time, period, count in zip(times_of(runs), runs["period"], runs["count"], strict=True):
         # A run of missed slots is shared among the days that it reaches into.

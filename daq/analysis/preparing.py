@@ -9,6 +9,7 @@ import pandas as pd
 from daq.analysis.record import Candidate, Record, System
 from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
 from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
+from processing.trends.types import Array, Mask
 from storage.history import LOGGED, SWEEP_COLUMNS, History
 from storage.imports.weather_join import LONGEST_GAP
 
@@ -16,26 +17,30 @@ from storage.imports.weather_join import LONGEST_GAP
 _SKY_GAP = 3600.0
 _TEMPERATURES = ("temp_module", "temp_air")
 _OUTPUTS = ["p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp"]
+# Nothing electrical is zero or below in a module that works.
+_POSITIVE = (*_OUTPUTS, "poa_global", "resistance_series", "resistance_shunt")
 
 
 def prepare(history: History, system: System, filters: Filters) -> Record:
     """No I/O, and nothing of the host: the same tables give the same record anywhere."""
     source, rows = _source(history)
     rows = _with_weather(rows, history)
+    site, module, logs = history.site, history.module, [x[x > 0] for x in history.power.values()]
     screen = Screen(rows)
     dated = np.asarray(times_of(rows).notna())
     screen.keep("undated", dated | (not dated.any()))
-    light = screen.samples["poa_global"].dropna()
+    light = screen["poa_global"].loc[lambda poa: poa > 0]
     # A sweep of nothing is flagged as well; it counts as the outage that it is.
-    output = _output(screen.samples)
-    screen.keep("no_output", producing(output, screen.samples["poa_global"]))
-    screen.keep("unusable", screen.samples["usable"] != 0)
-    samples = screen.samples.copy()
-    for name in _TEMPERATURES:
-        samples[name] = without_filler(samples[name])
-    # Nothing electrical is zero or below in a module that works.
-    positive = [*_OUTPUTS, "poa_global", "resistance_series", "resistance_shunt"]
-    samples[positive] = samples[positive].where(samples[positive] > 0)
+    output = next((name for name in _OUTPUTS if screen[name].notna().any()), "p_mp")
+    screen.keep("no_output", producing(screen[output], screen["poa_global"]))
+    screen.keep("unusable", screen["usable"] != 0)
+    columns, times = {str(name): x.to_numpy() for name, x in rows.items()}, screen.times
+    passed, removed = screen.passed, screen.removed
+    # Each column is freed as soon as it is screened.
+    del history, rows, screen
+    for name in columns:
+        columns[name] = _screened(name, columns[name], passed)
+    samples = pd.DataFrame(columns, times, copy=False)
 
     candidates: list[Candidate] = []
     warnings: list[str] = []
@@ -47,28 +52,46 @@ def prepare(history: History, system: System, filters: Filters) -> Record:
     swept = samples["ff"].notna().any()
     samples["clipped"] = False if swept else clipped(samples["p_mp"], samples["poa_global"])
 
-    logs = [log[log > 0] for log in history.power.values()]
-    power = _longest([*logs, samples["p_mp"][times_of(samples).notna()].dropna()])
-    offset = _offset(system, power if len(power) else _output(samples[times_of(samples).notna()]))
+    power = _longest([*logs, _dated(samples["p_mp"]).dropna()])
+    offset = _offset(system, power if len(power) else _output(samples))
     return Record(
-        history.site,
-        history.module,
+        site,
+        module,
         system,
         filters,
         offset,
         source,
         samples.set_axis(samples.index + offset),
-        screen.removed,
+        removed,
         power.set_axis(power.index + offset),
-        light.set_axis(light.index + offset)[light.to_numpy() > 0],
+        light.set_axis(light.index + offset),
         tuple(candidates),
         tuple(warnings),
     )
 
 
+def _screened(name: str, values: Array, passed: Mask) -> Array:
+    values = values[passed]
+    if name in _TEMPERATURES:
+        values = without_filler(pd.Series(values)).to_numpy()
+    elif name in _POSITIVE:
+        values[values <= 0] = np.nan
+    return _empty(len(values)) if np.isnan(values).all() else values
+
+
+def _empty(length: int) -> Array:
+    """A column of NaN that takes no memory."""
+    return np.broadcast_to(np.nan, length)
+
+
+def _dated(values: pd.Series) -> pd.Series:
+    return values[times_of(values).notna()] if times_of(values).hasnans else values
+
+
 def _output(rows: pd.DataFrame) -> pd.Series:
-    """Power or, in a record with none, the first parameter that it has."""
-    return rows[next((name for name in _OUTPUTS if rows[name].notna().any()), "p_mp")]
+    """Dated power or, in a record with none, the first parameter that it has."""
+    options = (_dated(rows[name]) for name in _OUTPUTS)
+    return next((each for each in options if each.notna().any()), _dated(rows["p_mp"]))
 
 
 def _longest(options: list[pd.Series]) -> pd.Series:
@@ -80,7 +103,7 @@ def _longest(options: list[pd.Series]) -> pd.Series:
 def _source(history: History) -> tuple[str, pd.DataFrame]:
     """Sweeps say more than power does, so they serve unless a power log is much longer."""
     sweeps = history.sweeps
-    swept = _output(sweeps[times_of(sweeps).notna()]).dropna()
+    swept = _output(sweeps).dropna()
     logs = [log[log > 0].rename(side) for side, log in history.power.items()]
     if not logs or (len(swept) and has_two_years(swept)):
         return "sweeps", sweeps
@@ -88,14 +111,15 @@ def _source(history: History) -> tuple[str, pd.DataFrame]:
     if name == "sweeps" and len(sweeps):
         return name, sweeps
     side = name if name in history.power else next(iter(history.power))
-    return side, history.power[side].to_frame("p_mp").reindex(columns=list(SWEEP_COLUMNS))
+    return side, history.power[side].to_frame("p_mp")
 
 
 def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
     """Fill the columns that are empty from the logs."""
-    rows = rows.reindex(columns=list(dict.fromkeys((*SWEEP_COLUMNS, *LOGGED))))
+    empty = _empty(len(rows))
+    columns = {x: rows[x].to_numpy() if x in rows else empty for x in (*SWEEP_COLUMNS, *LOGGED)}
     for quantity, logs in history.weather.items():
-        if rows[quantity].notna().any():
+        if not logs or not np.isnan(columns[quantity]).all():
             continue
         gap = pd.Timedelta(seconds=LONGEST_GAP.get(quantity, _SKY_GAP))
         values = np.full(len(rows), np.nan)
@@ -106,8 +130,8 @@ def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
             elif quantity in ("poa_global", "ghi"):
                 log = log[log > 0]
             values = np.where(np.isnan(values), interpolated(log, times_of(rows), gap), values)
-        rows[quantity] = values
-    return rows
+        columns[quantity] = values
+    return pd.DataFrame(columns, rows.index, copy=False)
 
 
 def _offset(system: System, output: pd.Series) -> pd.Timedelta:

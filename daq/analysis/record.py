@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from processing.trends.filters import Filters, Screen
 from processing.trends.timeline import times_of
-from processing.trends.types import PARAMETERS, RESISTANCES, Unanswerable
+from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Unanswerable
 
 _CURES = {
     "poa_global": "import it, or import ghi and give --latitude and --longitude",
@@ -76,7 +78,7 @@ class Record:
     def is_modelled(self, quantity: str) -> bool:
         return any(each.quantity == quantity for each in self.candidates)
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         """Power, and the other parameters that the record holds."""
         return tuple(x for x in (*PARAMETERS, *RESISTANCES) if x == "p_mp" or self.has(x))
@@ -110,15 +112,19 @@ class Record:
         """Keep what has these columns, and irradiance that is plausible and held still."""
         screen.having("poa_global", *columns)
         screen.within("poa", "poa_global", *self.filters.poa)
-        drift = (screen.samples["poa_after"] - screen.samples["poa_before"]).abs().round(6)
-        screen.keep("max_drift", ~(drift >= self.filters.max_drift))
+        screen.keep_of_all("max_drift", self._steady)
+
+    @cached_property
+    def _steady(self) -> Mask:
+        drift = (self.samples["poa_after"] - self.samples["poa_before"]).abs().round(6)
+        return np.asarray(~(drift >= self.filters.max_drift))
 
     def screen_clipping(self, screen: Screen) -> None:
         """Keep light too dim to clip. A cut by power would keep only the weak samples."""
-        limited = self.samples.loc[self.samples["clipped"], "poa_global"]
-        if len(limited):
-            screen.keep("clipping", screen.samples["poa_global"] < limited.quantile(0.01))
-            if screen.samples.empty:
+        if self.samples["clipped"].any():
+            poa = self.samples["poa_global"]
+            screen.keep_of_all("clipping", poa < poa[self.samples["clipped"]].quantile(0.01))
+            if not len(screen):
                 raise Unanswerable("the inverter clips in all the light that this method takes")
 
 

@@ -12,7 +12,7 @@ from daq.analysis.record import Record
 from daq.analysis.series import Sifting
 from processing.trends.drift import Interval, common_response, ratio, verdict
 from processing.trends.seasons import seasonal_line
-from processing.trends.timeline import YEAR, by_week, length, require_two_years, times_of
+from processing.trends.timeline import YEAR, by_day, by_week, length, require_two_years, times_of
 from processing.trends.types import Unanswerable
 from storage.history import load_log, sensor_quantities
 
@@ -42,25 +42,45 @@ class Drift:
 
 def sensor_drift(db: Database, request: Request | None = None) -> list[Drift]:
     request = request or Request()
-    return [drift for site in request.sites(db) for drift in _of_site(db, request, site)]
+    found: list[Drift] = []
+    for site in request.sites(db):
+        comparison = SensorComparison(db, request, site)
+        for record in records(db, replace(request, site=site)):
+            comparison.add(record)
+            # Or two records would be in memory while the next is read.
+            del record
+        found += comparison.drifts()
+    return found
 
 
-def _of_site(db: Database, request: Request, site: str) -> Iterator[Drift]:
-    settings = request.settings_of(db, site)
-    filters = request.filters_of(settings)
-    dates = request.selection.condition("time", request.clock_of(settings))
-    bright = f"{dates} AND value >= {filters.annual_min_poa}"
-    logs = {
-        name: load_log(db, site, name, bright)
-        for name, quantity in sensor_quantities(db, site).items()
-        if quantity in _IRRADIANCES or (quantity is None and _reads_light(settings, name))
-    }
-    responses: dict[str, list[pd.Series]] = {name: [] for name in logs}
-    for record in records(db, replace(request, site=site)):
-        configured = settings.modules.get(record.module) if settings else None
+class SensorComparison:
+    """Takes a site's records one at a time, and keeps only their daily means."""
+
+    def __init__(self, db: Database, request: Request, site: str) -> None:
+        self._site, self._settings = site, request.settings_of(db, site)
+        self._filters = request.filters_of(self._settings)
+        dates = request.selection.condition("time", request.clock_of(self._settings))
+        bright = f"{dates} AND value >= {self._filters.annual_min_poa}"
+        self._logs = {
+            name: load_log(db, site, name, bright)
+            for name, quantity in sensor_quantities(db, site).items()
+            if quantity in _IRRADIANCES or (quantity is None and _reads_light(self._settings, name))
+        }
+        self._responses: dict[str, list[pd.Series]] = {name: [] for name in self._logs}
+
+    def add(self, record: Record) -> None:
+        configured = self._settings.modules.get(record.module) if self._settings else None
         own = configured.poa if configured else _IN_SWEEPS
-        for name, response in _responses(record, own, logs).items():
-            responses.setdefault(name, []).append(response)
+        for name, response in _responses(record, own, self._logs).items():
+            self._responses.setdefault(name, []).append(by_day(response))
+
+    def drifts(self) -> list[Drift]:
+        return list(_judged(self._site, self._logs, self._responses, self._filters.outlier_sigmas))
+
+
+def _judged(
+    site: str, logs: dict[str, pd.Series], responses: dict[str, list[pd.Series]], sigmas: float
+) -> Iterator[Drift]:
     by_modules = {
         name: _drift(Drift(site, name, None), common_response(found))
         for name, found in responses.items()
@@ -68,7 +88,7 @@ def _of_site(db: Database, request: Request, site: str) -> Iterator[Drift]:
     losing = {name for name, row in by_modules.items() if verdict([], _interval(row)) == "losing"}
     for name, by_module in by_modules.items():
         rows = [
-            _drift(Drift(site, name, other), ratio(logs[name], logs[other], filters.outlier_sigmas))
+            _drift(Drift(site, name, other), ratio(logs[name], logs[other], sigmas))
             for other in logs
             if name in logs and other != name
         ]

@@ -1,5 +1,7 @@
 """One parameter of a record, filtered and corrected: what every trend starts from."""
 
+from typing import cast
+
 import pandas as pd
 
 from daq.analysis.coefficients import in_force
@@ -25,7 +27,7 @@ class Sifting:
 
     @property
     def poa(self) -> pd.Series:
-        return self.screen.samples["poa_global"]
+        return self.screen["poa_global"]
 
     def select(self, name: str, low: float, high: float = float("inf")) -> None:
         """Keep the samples that can be corrected, in the band of irradiance called `name`."""
@@ -44,15 +46,19 @@ class Sifting:
         self.screen.within(name, "poa_global", low, high)
         self.record.screen_clipping(self.screen)
 
+    def corrected(self, temperature: float = 25.0) -> pd.Series:
+        samples = self.screen.table(self.parameter, "poa_global", "temp_module")
+        return corrected(samples, self.parameter, self.coefficients, temperature)
+
     def values(self, temperature: float = 25.0) -> pd.Series:
         """At 1000 W/m² and `temperature` [°C], without outliers."""
-        values = corrected(self.screen.samples, self.parameter, self.coefficients, temperature)
+        values = self.corrected(temperature)
         keep = (values > 0).to_numpy()
         # A resistance scatters too widely for the screen; medians serve it instead.
         if self.parameter not in RESISTANCES and keep.any():
             keep = keep & ordinary(values.where(keep), self.filters.outlier_sigmas)
         self.screen.keep("outlier_sigmas", keep)
-        if self.screen.samples.empty:
+        if not len(self.screen):
             raise Unanswerable("no sample passes the filters")
         return values[keep]
 
@@ -60,7 +66,7 @@ class Sifting:
         """Power alone is left as RdTools leaves it, so that the two can be compared."""
         if self.record.parameters == ("p_mp",):
             return values
-        warmth = self.screen.samples["temp_module"] if self.parameter in _BORROWERS else None
+        warmth = self.screen["temp_module"] if self.parameter in _BORROWERS else None
         return levelled(values, self.poa, warmth)
 
     def as_in_bright_light(self, values: pd.Series) -> tuple[pd.Series, float]:
@@ -72,10 +78,13 @@ class Sifting:
 
 def daily_power(record: Record) -> tuple[pd.Series, list[str]]:
     """Each day's power [W] at STC from samples above `annual_min_poa`, and the warnings."""
-    sifting = Sifting(record, "p_mp")
-    sifting.select("annual_min_poa", record.filters.annual_min_poa)
-    values, _ = sifting.as_in_bright_light(sifting.levelled(sifting.values()))
-    return by_day(values, sifting.poa), sifting.warnings
+    if "daily power" not in record.cache:
+        sifting = Sifting(record, "p_mp")
+        sifting.select("annual_min_poa", record.filters.annual_min_poa)
+        values, _ = sifting.as_in_bright_light(sifting.levelled(sifting.values()))
+        record.cache["daily power"] = by_day(values, sifting.poa), sifting.warnings
+    daily, warnings = cast(tuple[pd.Series, list[str]], record.cache["daily power"])
+    return daily, list(warnings)
 
 
 def steps_in(record: Record) -> list[tuple[pd.Timestamp, float]]:

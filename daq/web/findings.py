@@ -13,6 +13,7 @@ from config.calibration import Calibration
 from daq import analysis
 from daq.analysis import Outlook, Rate, Record, Request
 from daq.analysis.degradation import rate_of
+from daq.analysis.sensors import SensorComparison
 from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
@@ -172,12 +173,16 @@ def site_findings(
     request = replace(request, site=site)
     place = Site(site, request.settings_of(db, site), {})
     count = len(request.selection.modules_of(db, site))
-    modules = []
-    for done, record in enumerate(analysis.records(db, request), 1):
-        tell(f"Analysing module {done} of {count}")
+    modules: list[ModuleFindings] = []
+    sensors = SensorComparison(db, request, site)
+    for record in analysis.records(db, request):
+        tell(f"Analysing module {len(modules) + 1} of {count}")
         modules.append(_module(db, record, request, outlook, place))
+        sensors.add(record)
+        # Or two records would be in memory while the next is read.
+        del record
     tell("Comparing the irradiance sensors")
-    drifts = analysis.sensor_drift(db, request)
+    drifts = sensors.drifts()
     used = sum((module.tally.calibrations for module in modules), Counter[Making]())
     return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, used)))
 

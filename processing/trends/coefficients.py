@@ -7,7 +7,8 @@ import pandas as pd
 
 from processing.trends.correction import corrected
 from processing.trends.filters import robust_sd
-from processing.trends.noise import clustered_fit, student
+from processing.trends.noise import student
+from processing.trends.regression import clustered_fit
 from processing.trends.timeline import DAY, times_of
 from processing.trends.types import Array, Unanswerable
 
@@ -53,13 +54,13 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
     keep = np.ones(len(values), dtype=bool)
     # Errors are alike within a week; in a short or undated record, within what there is.
     groups = next(
-        each for each in (days // 7, days // 1, np.arange(len(days))) if len(set(each)) >= 10
+        each for each in (days // 7, days // 1, np.arange(len(days))) if len(np.unique(each)) >= 10
     )
     for _ in range(3):
         design, centred, shrinking, by_month = _design(
             warmth[keep], light[keep], days[keep], values[keep]
         )
-        fitted, errors = clustered_fit(design, centred, groups[keep])
+        fitted, errors = clustered_fit(design.__getitem__, centred, groups[keep])
         residuals = (centred - design @ fitted) * np.sqrt(shrinking)
         at_25 = values[keep].mean() - fitted[0] * warmth[keep].mean()
         used = keep.copy()
@@ -68,7 +69,7 @@ def field_coefficient(samples: pd.DataFrame, parameter: str) -> FieldCoefficient
     return FieldCoefficient(
         float(100 * fitted[0] / at_25),
         error,
-        error * student(max(len(set(groups[used])) - 1, 1)),
+        error * student(max(len(np.unique(groups[used])) - 1, 1)),
         float(100 * plain[0] / plain[1]),
         int(used.sum()),
         not by_month and bool(np.ptp(days) > _ONE_SEASON),
@@ -93,7 +94,7 @@ def _design(
     trend = ["days"] if np.ptp(days) > 400 else []
     models = [
         # The season moves on within a month too.
-        (monthly, ["light", "cos", "sin"], len(set(days // 30))),
+        (monthly, ["light", "cos", "sin"], len(np.unique(days // 30))),
         (overall, ["light", *trend], 1),
         (overall, trend, 1),
     ]

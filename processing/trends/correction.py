@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from processing.trends.noise import clustered_fit
+from processing.trends.regression import clustered_fit, least_squares
 from processing.trends.seasons import seasonal_design
 from processing.trends.timeline import month_numbers, times_of, years_since
 from processing.trends.types import Array
@@ -64,10 +64,15 @@ def levelled(values: pd.Series, poa: pd.Series, temperature: pd.Series | None = 
     columns = [light, light**2]
     if temperature is not None:
         columns.append(np.nan_to_num((temperature - temperature.mean()).to_numpy()) / 100)
-    conditions = np.column_stack(columns)
-    design = np.column_stack([conditions, _time_columns(values)])
-    fitted = np.linalg.lstsq(design, np.log(values), rcond=1e-6)[0][: len(columns)]
-    return values.div(np.exp(conditions @ fitted))
+    years = _years(values)
+
+    def design(rows: slice) -> Array:
+        return np.column_stack(
+            [*(column[rows] for column in columns), seasonal_design(years, rows)]
+        )
+
+    fitted = least_squares(design, np.log(values.to_numpy()), rcond=1e-6)
+    return values.div(np.exp(sum(x * column for x, column in zip(fitted, columns, strict=False))))
 
 
 def as_in_bright_light(values: pd.Series, poa: pd.Series, bright: float) -> tuple[pd.Series, float]:
@@ -80,15 +85,18 @@ def as_in_bright_light(values: pd.Series, poa: pd.Series, bright: float) -> tupl
     if (light >= bright).sum() < _FEWEST_TO_LEVEL:
         return values, 0.0
     dimness = light / light[light >= bright].mean() - 1
-    time = _time_columns(values)
-    ageing = time[:, 0] * dimness
-    design = np.column_stack([ageing, dimness, dimness**2, time])
+    years = _years(values)
+
+    def design(rows: slice) -> Array:
+        dim = dimness[rows]
+        return np.column_stack([years[rows] * dim, dim, dim**2, seasonal_design(years, rows)])
+
     fitted, errors = clustered_fit(design, np.log(values.to_numpy()), month_numbers(values))
     if abs(fitted[0]) <= 3 * errors[0]:
         return values, 0.0
     added = 100 * errors[0] * abs(np.average(dimness, weights=light))
-    return values / np.exp(fitted[0] * ageing), float(added)
+    return values / np.exp(fitted[0] * years * dimness), float(added)
 
 
-def _time_columns(values: pd.Series) -> Array:
-    return seasonal_design(years_since(times_of(values)[0], values))
+def _years(values: pd.Series) -> Array:
+    return years_since(times_of(values)[0], values)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from processing.trends.filters import ordinary
-from processing.trends.timeline import by_day, interpolated, times_of
+from processing.trends.timeline import interpolated, times_of
 
 Interval = tuple[float, float]
 
@@ -29,11 +29,11 @@ def ratio(log: pd.Series, reference: pd.Series, sigmas: float) -> pd.Series:
 
 
 def common_response(responses: Sequence[pd.Series]) -> pd.Series:
-    """By day, what a sensor's readings over each module's Isc have in common: their median.
+    """What a sensor's daily readings over each module's Isc have in common: their median.
 
     Each module's level is fitted beside the days', so one that joins late makes no step.
     """
-    days = [np.log(by_day(each)) for each in responses if len(each)]
+    days = [np.log(each) for each in responses if len(each)]
     if not days:
         return pd.Series([], pd.DatetimeIndex([]), dtype=float)
     table = pd.concat(days, axis=1, ignore_index=True, sort=True)

@@ -1,14 +1,15 @@
 """Which samples an analysis takes, and a count of those that it leaves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
-from processing.trends.timeline import times_of
-from processing.trends.types import Mask, Unanswerable
+from processing.trends.timeline import days_of, times_of
+from processing.trends.types import Array, Mask, Unanswerable
 
 Band = tuple[float, float]
 
@@ -49,33 +50,68 @@ class Filters:
 
 
 class Screen:
-    """Samples passing through filters in turn. `removed` counts what each took of what was left."""
+    """Samples passing through filters in turn. `removed` counts what each took of what was left.
+
+    Only the columns that are asked for are copied.
+    """
 
     def __init__(self, samples: pd.DataFrame, removed: dict[str, int] | None = None) -> None:
-        self.samples = samples
+        self._samples = samples
+        self.passed = np.ones(len(samples), dtype=bool)
+        """For each of all the samples, whether it is left."""
         self.removed = dict(removed or {})
 
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.passed))
+
+    def __getitem__(self, column: str) -> pd.Series:
+        return pd.Series(self._values(column), self.times, name=column, copy=False)
+
+    def table(self, *columns: str) -> pd.DataFrame:
+        return pd.DataFrame({x: self._values(x) for x in columns}, self.times, copy=False)
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        return times_of(self._samples)[self.passed]
+
+    def _values(self, column: str) -> Array:
+        return np.asarray(self._samples[column].to_numpy()[self.passed])
+
     def keep(self, name: str, passing: ArrayLike) -> None:
-        passes = np.asarray(passing, dtype=bool)
-        self.removed[name] = self.removed.get(name, 0) + int((~passes).sum())
-        self.samples = self.samples[passes]
+        """`passing` is for the samples that are left."""
+        passes = np.zeros(len(self.passed), dtype=bool)
+        passes[self.passed] = passing
+        self.keep_of_all(name, passes)
+
+    def keep_of_all(self, name: str, passing: ArrayLike) -> None:
+        before = len(self)
+        self.passed = self.passed & np.asarray(passing, dtype=bool)
+        self.removed[name] = self.removed.get(name, 0) + before - len(self)
+        if len(self) < before:
+            vars(self).pop("times", None)
 
     def within(self, name: str, column: str, low: float, high: float = np.inf) -> None:
         """Keep a band of one column, and decline to go on if that leaves nothing."""
-        self.keep(name, self.samples[column].between(low, high))
-        if self.samples.empty:
+        self.keep_of_all(name, self._samples[column].between(low, high))
+        if not len(self):
             band = f"from {low:g} to {high:g}" if np.isfinite(high) else f"of {low:g} or more"
             raise Unanswerable(f"no sample is left with {column} {band} (the filter {name})")
 
     def having(self, *columns: str) -> None:
         for column in columns:
-            self.keep(f"no_{column}", self.samples[column].notna())
-            if self.samples.empty:
+            self.keep_of_all(f"no_{column}", self._samples[column].notna())
+            if not len(self):
                 raise Unanswerable(f"it needs {column}, which no usable sample has")
 
 
 def robust_sd(values: ArrayLike) -> float:
-    return float(median_abs_deviation(values, scale="normal", nan_policy="omit"))
+    """From the median absolute deviation, ignoring NaN."""
+    present = np.asarray(values, dtype=float)
+    present = present[~np.isnan(present)]
+    if not len(present):
+        return np.nan
+    middle = np.median(present, overwrite_input=True)
+    return float(np.median(np.abs(present - middle), overwrite_input=True) / ndtri(0.75))
 
 
 def ordinary(values: pd.Series, sigmas: float) -> Mask:
@@ -83,10 +119,11 @@ def ordinary(values: pd.Series, sigmas: float) -> Mask:
 
     The yardstick moves with the record, so a trend passes through untouched.
     """
-    days = times_of(values).normalize()
+    days = days_of(values)
     daily = values.groupby(days).median()
+    places = daily.index.searchsorted(days)
     month, year = (
-        values.to_numpy() / daily.rolling(window, center=True).median().reindex(days).to_numpy() - 1
+        values.to_numpy() / daily.rolling(window, center=True).median().to_numpy()[places] - 1
         for window in ("31D", "365D")
     )
     limit = max(sigmas * robust_sd(month), _NEVER_WILD)

@@ -32,6 +32,7 @@ _TEMPERATURES: Mapping[str, Callable[..., pd.Series]] = {
     },
 }
 _SAMPLE = 3000
+_TIMES_A_STEP = 20_000
 _FEWEST = 50
 _CALM = 1.0  # m/s
 # Ranking needs only the rough size of a module's temperature effect.
@@ -40,10 +41,13 @@ _TYPICAL_GAMMA = -0.004
 
 def with_sun(samples: pd.DataFrame, latitude: float, longitude: float) -> pd.DataFrame:
     """Add the sun's `zenith` and `azimuth` [°]."""
-    sun = solarposition.ephemeris(samples.index, latitude, longitude)
-    return samples.assign(
-        zenith=sun["apparent_zenith"].to_numpy(), azimuth=sun["azimuth"].to_numpy()
-    )
+    sun = np.empty((2, len(samples)))
+    # pvlib takes hundreds of bytes for each time while it works.
+    for start in range(0, len(samples), _TIMES_A_STEP):
+        rows = slice(start, start + _TIMES_A_STEP)
+        found = solarposition.ephemeris(samples.index[rows], latitude, longitude)
+        sun[:, rows] = found["apparent_zenith"], found["azimuth"]
+    return samples.assign(zenith=sun[0], azimuth=sun[1])
 
 
 def incidence(sky: pd.DataFrame, tilt: float, azimuth: float) -> Array:

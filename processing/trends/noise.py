@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import cho_solve_banded, cholesky_banded, orth, solveh_banded
 from scipy.optimize import brentq
 from scipy.special import softmax, stdtr, stdtrit
@@ -76,18 +75,6 @@ def _candidate(
     )
     lasting = weights @ solveh_banded(inverse, weights, check_finite=False)
     return likelihood, pivots[-1] ** 2 / spare * (share * lasting + (1 - share) * weights @ weights)
-
-
-def clustered_fit(design: Array, values: Array, groups: ArrayLike) -> tuple[Array, Array]:
-    """Least-squares coefficients and standard errors, where errors within a group may be alike."""
-    solver = np.linalg.pinv(design, rcond=1e-9)
-    coefficients = solver @ values
-    _, labels = np.unique(np.asarray(groups), return_inverse=True)
-    pulls = np.array(
-        [np.bincount(labels, row) for row in solver * (values - design @ coefficients)]
-    )
-    count = pulls.shape[1]
-    return coefficients, np.sqrt((pulls**2).sum(axis=1) * count / max(count - 1, 1))
 
 
 def student(freedom: float) -> float:

@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 
 from processing.trends.filters import Filters
-from processing.trends.power_rates import daily_energy
 from processing.trends.seasons import without_seasons
-from processing.trends.timeline import by_week, days_apart, hours_each, times_of, week_numbers
+from processing.trends.timeline import (
+    by_week,
+    days_apart,
+    days_of,
+    hours_each,
+    times_of,
+    week_numbers,
+)
 
 _USUALLY = 0.75
 _COARSEST_HOURS = 3.0
@@ -33,7 +39,7 @@ def daily_yields(samples: pd.DataFrame, gamma: float | None = None) -> pd.DataFr
     if gamma is not None:
         expected = expected * (1 + gamma / 100 * (samples["temp_module"] - 25))
     both = pd.DataFrame({"measured": samples["p_mp"], "expected": expected}).dropna()
-    return both.mul(hours_each(both), axis=0).groupby(times_of(both).normalize()).sum()
+    return both.mul(hours_each(both), axis=0).groupby(days_of(both)).sum()
 
 
 def spectral_profile(i_sc: pd.Series) -> pd.Series:
@@ -69,11 +75,12 @@ def hours_working(times: pd.DatetimeIndex) -> pd.DataFrame:
 
 def yearly_insolation(poa: pd.Series) -> float | None:
     """kWh/m² in a mean year; None unless samples three hours apart or less cover every month."""
-    if len(poa) < 2 or np.median(hours_each(poa)) > _COARSEST_HOURS * 1.01:
+    hours = hours_each(poa)
+    if len(poa) < 2 or np.median(hours) > _COARSEST_HOURS * 1.01:
         return None
-    daily = daily_energy(poa)
+    daily = (poa * hours).groupby(days_of(poa)).sum()
     # A record of the hours round noon alone would pass for a dull site.
-    if pd.Series(hours_each(poa)).groupby(times_of(poa).normalize()).sum().median() < 7:
+    if pd.Series(hours).groupby(days_of(poa)).sum().median() < 7:
         return None
     months = daily.groupby(times_of(daily).month).mean()
     return float(months.mean() * 365.25 / 1000) if len(months) == 12 else None

@@ -7,7 +7,14 @@ import pandas as pd
 
 from processing.trends.noise import margin
 from processing.trends.seasons import monthly_design, seasonal_design, seasonal_line
-from processing.trends.timeline import grouped, hours_each, month_numbers, times_of, years_since
+from processing.trends.timeline import (
+    days_of,
+    grouped,
+    hours_each,
+    month_numbers,
+    times_of,
+    years_since,
+)
 from processing.trends.types import Array, Trend, Unanswerable
 
 PVUSA_CONDITIONS = {"poa_global": 1000.0, "temp_air": 20.0, "wind_speed": 1.0}
@@ -44,7 +51,7 @@ def month_by_month(daily: pd.Series, start: pd.Timestamp, months: Collection[int
 
 def daily_energy(power: pd.Series) -> pd.Series:
     """Wh a day from power [W]."""
-    return (power * hours_each(power)).groupby(times_of(power).normalize()).sum()
+    return (power * hours_each(power)).groupby(days_of(power)).sum()
 
 
 def best_days(energy: pd.Series, start: pd.Timestamp) -> Trend:

@@ -11,11 +11,14 @@ _FEWEST_POINTS = 8
 _FEWEST_MONTHS = 4
 
 
-def seasonal_design(years: Array) -> Array:
+def seasonal_design(years: Array, rows: slice = slice(None)) -> Array:
     """Columns for time, a level, and as many yearly harmonics as the points can bear."""
-    harmonics = min(1 + len(years) // 24, 3)
-    angles = 2 * np.pi * np.outer(years, np.arange(1, harmonics + 1))
-    return np.column_stack([years, np.ones_like(years), np.cos(angles), np.sin(angles)])
+    harmonics, years = min(1 + len(years) // 24, 3), years[rows]
+    turns = [np.exp(2j * np.pi * years)]
+    while len(turns) < harmonics:
+        turns.append(turns[-1] * turns[0])
+    waves = [turn.real for turn in turns] + [turn.imag for turn in turns]
+    return np.array([years, np.ones_like(years), *waves]).T
 
 
 def monthly_design(years: Array, months: Array) -> Array:

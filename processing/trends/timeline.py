@@ -20,13 +20,22 @@ def times_of(data: pd.Series | pd.DataFrame) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(data.index)
 
 
+def days_of(data: pd.Series | pd.DataFrame) -> NDArray[np.datetime64]:
+    """Each sample's midnight. An index takes longer to round, and more memory to group by."""
+    times = times_of(data).tz_localize(None)
+    stamps = times.to_numpy()
+    day = np.timedelta64(1, "D") // np.timedelta64(1, times.unit)
+    midnights = (stamps.view(np.int64) // day * day).view(stamps.dtype)
+    return np.where(times.isna(), stamps, midnights) if times.hasnans else midnights
+
+
 def years_since(start: pd.Timestamp, data: pd.Series | pd.DataFrame) -> Array:
     return np.asarray((times_of(data) - start) / YEAR, dtype=float)
 
 
 def length(data: pd.Series | pd.DataFrame) -> pd.Timedelta:
     """From the first day to the end of the time that the last one stands for."""
-    days = times_of(data).normalize().unique()
+    days = pd.DatetimeIndex(pd.unique(days_of(data)))
     if len(days) < 2:
         return len(days) * DAY
     return days[-1] - days[0] + min(days_apart(days), 31) * DAY
@@ -65,18 +74,17 @@ def by_week(values: pd.Series, how: str = "mean") -> pd.Series:
 
 
 def week_numbers(values: pd.Series) -> NDArray[np.int64]:
-    days = times_of(values).normalize()
-    return np.asarray((days - days[0]).days // 7)
+    days = days_of(values)
+    return np.asarray((days - days[0]) // np.timedelta64(7, "D"))
 
 
 def month_numbers(data: pd.Series | pd.DataFrame) -> NDArray[np.int64]:
-    times = times_of(data)
-    return np.asarray(times.year * 12 + times.month - 1, dtype=np.int64)
+    return times_of(data).to_numpy().astype("M8[M]").view(np.int64) + 1970 * 12
 
 
 def by_day(values: pd.Series, weights: pd.Series | None = None) -> pd.Series:
     """Each day's mean, dated at its midnight."""
-    days = times_of(values).normalize()
+    days = days_of(values)
     if weights is None:
         return values.groupby(days).mean()
     return (values * weights).groupby(days).sum() / weights.groupby(days).sum()
