@@ -49,24 +49,22 @@ def safe_row(row: Row) -> list[Any]:
 def _pages(db: Database, view: str, owner: str, values: Row, dates: str) -> Iterator[Row]:
     """A view's rows in time order, with no read left open while the output is slow to drain."""
     columns = f"*, {_READINGS}" if view == "sweeps" else "*"
-    select = f"SELECT {columns} FROM {view} WHERE site = ? AND {owner} = ? AND {dates}"
+
+    def fetch(what: str, *bounds: tuple[str, object], rest: str = "") -> list[Row]:
+        # Of two bounds on one side, SQLite seeks by the first.
+        where = " AND ".join([f"site = ? AND {owner} = ?", *(sql for sql, _ in bounds), dates])
+        sql = f"SELECT {what} FROM {view} WHERE {where} {rest}"
+        return db.conn.execute(sql, [*values, *(value for _, value in bounds)]).fetchall()
+
     if view in ("sweeps", "curves"):
-        undated = f"SELECT id FROM ({select}) WHERE time IS NULL"
-        for uid in db.conn.execute(undated, values).fetchall():
+        for uid in fetch("id", ("time IS ?", None)):
             yield from db.conn.execute(f"SELECT {columns} FROM {view} WHERE id = ?", uid).fetchall()
-    last = ""
-    while True:
-        ends = db.conn.execute(
-            f"SELECT time FROM ({select}) WHERE time > ? ORDER BY time LIMIT 1 OFFSET {_PAGE}",
-            [*values, last],
-        ).fetchall()
-        # A page ends between times, since several rows may share one.
-        end = ends[0][0] if ends else "9"
-        page = f"{select} AND time > ? AND time <= ? ORDER BY time"
-        yield from db.conn.execute(page, [*values, last, end]).fetchall()
-        if not ends:
-            return
-        last = end
+    after: tuple[str, object] = "+time IS NOT ?", None
+    # A page ends between times, since several rows may share one.
+    while ends := fetch("time", after, rest=f"ORDER BY time LIMIT 1 OFFSET {_PAGE}"):
+        yield from fetch(columns, after, ("time <= ?", ends[0][0]), rest="ORDER BY time")
+        after = "time > ?", ends[0][0]
+    yield from fetch(columns, after, rest="ORDER BY time")
 
 
 def _of_modules(view: str) -> "Reader":

@@ -172,32 +172,34 @@ def _table(
     *,
     undated: bool = False,
 ) -> pd.DataFrame:
-    rows = f"FROM {view} WHERE site = ? AND {owner} = ? AND {where}"
-    select = ", ".join(["SELECT coalesce(time, 'NaT')", *columns]) + f" {rows}"
+    select = ", ".join(["SELECT coalesce(time, 'NaT')", *columns])
+
+    def fetch(rows: str, *values: str) -> list[tuple[str, ...]]:
+        sql = f"{select} FROM {view} WHERE site = ? AND {owner} = ? AND {rows}"
+        return db.conn.execute(sql, [*names, *values]).fetchall()
 
     # 23 letters leave out the Z.
     layout = np.dtype([("time", "S23"), *((name, float) for name in columns)])
     # Arrays grow in place, where joining pages would hold everything twice.
     times, values = array("q"), [array("d") for _ in columns]
 
-    def add(page: list[tuple[str | None, ...]]) -> None:
+    def add(page: list[tuple[str, ...]]) -> None:
         cells = np.array(page, dtype=layout)
         times.frombytes(cells["time"].astype("M8[us]").tobytes())
         for column, name in zip(values, columns, strict=True):
             column.frombytes(np.where(np.isfinite(cells[name]), cells[name], np.nan).tobytes())
 
-    last = ""
-    while True:
-        sql = f"{select} AND time > ? ORDER BY time LIMIT {_PAGE}"
-        page = db.conn.execute(sql, [*names, last]).fetchall()
-        if len(page) < _PAGE:
-            break
+    # SQLite must not seek by the dates in `where`: it takes the first of two lower bounds, and
+    # prefers a range to one time unless a + hides it.
+    paged = f"{where} ORDER BY time LIMIT {_PAGE}"
+    page = fetch(f"+time IS NOT NULL AND {paged}")
+    while len(page) == _PAGE:
         # Several rows may share the time at which the page ends.
         last = page[-1][0]
-        shared = db.conn.execute(f"{select} AND time = ?", [*names, last]).fetchall()
-        add([row for row in page if row[0] != last] + shared)
+        add([row for row in page if row[0] != last] + fetch(f"time = ? AND +({where})", last))
+        page = fetch(f"time > ? AND {paged}", last)
     add(page)
     if undated:
-        add(db.conn.execute(f"{select} AND time IS NULL ORDER BY id", names).fetchall())
+        add(fetch(f"time IS NULL AND +({where}) ORDER BY id"))
     index = pd.DatetimeIndex(np.asarray(times).view("M8[us]"), copy=False)
     return pd.DataFrame(dict(zip(columns, map(np.asarray, values), strict=True)), index, copy=False)

@@ -96,6 +96,8 @@ CREATE TABLE slot (
 
 CREATE INDEX slot_by_time ON slot (module, time);
 
+CREATE INDEX slot_by_sweep ON slot (sweep) WHERE sweep IS NOT NULL;
+
 CREATE TABLE reading (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     sensor INTEGER NOT NULL REFERENCES sensor (id),

@@ -113,7 +113,10 @@ class SweepImport:
 
     def _same_label(self, sweep: Sweep, module: int) -> list[Stored]:
         """Other days' curves have the same ids; only those that could be this one are loaded."""
-        if not sweep.label:
+        undated = "SELECT 1 FROM sweep WHERE module = ? AND time IS NULL LIMIT 1"
+        if not sweep.label or not (
+            sweep.time is None or self._rows.sql(undated, [module]).fetchall()
+        ):
             return []
         return load_sweeps(
             self._db,
