@@ -1,5 +1,6 @@
 """Run tasks on a Dask cluster, and say what is wrong with one rather than wait for ever."""
 
+import asyncio
 import logging
 import pickle
 import secrets
@@ -15,7 +16,8 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, Security
+from distributed.comm.core import connect
 
 from daq.fleet.versions import versions, versions_beside
 from storage.errors import StoreError
@@ -35,10 +37,12 @@ class ClusterError(StoreError):
 @contextmanager
 def on_cluster(address: str, data: DataSet, warn: Callable[[str], None]) -> Iterator[Runner]:
     # Dask logs, with a traceback, what it also raises, and warns of versions that do not matter.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     warnings.filterwarnings("ignore", module="distributed")
     patience = float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), patience))
         client = Client(address, timeout=patience, set_as_default=False, name="ivdaq")
     except Exception as error:
         # Whatever answers on a wrong port can raise nearly anything.
@@ -54,6 +58,12 @@ def on_cluster(address: str, data: DataSet, warn: Callable[[str], None]) -> Iter
     finally:
         with suppress(Exception):
             client.close(timeout=min(patience, 5))
+
+
+async def _greet(address: str) -> None:
+    """A client waits for ever on a port where something else listens, such as the dashboard."""
+    line = await connect(address, **Security().get_connection_args("client"))
+    await line.close()
 
 
 class _Cluster:

@@ -223,6 +223,7 @@ def _write(draft: Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> bool:
                     schema,
                     compression="zstd",
                     use_dictionary=repeating,
+                    use_byte_stream_split=["v.list.element", "i.list.element"],
                     write_page_checksum=True,
                     store_schema=False,
                 )

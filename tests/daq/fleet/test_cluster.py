@@ -1,6 +1,7 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import shutil
+import socket
 import threading
 from contextlib import closing
 
@@ -117,6 +118,8 @@ def test_a_worker_with_another_ivdaq_or_none_is_named(fleet, cluster, tmp_path, 
 
 
 @pytest.mark.usefixtures("impatient")
-def test_an_unreachable_scheduler_is_named(fleet):
-    with pytest.raises(ClusterError, match=r"cannot reach a Dask scheduler at 127\.0\.0\.1"):
-        run("reprocess", "--db", fleet.data, "--scheduler", f"127.0.0.1:{free_port()}")
+def test_a_port_with_nothing_or_something_silent_on_it_is_named(fleet):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        for port in (free_port(), silent.getsockname()[1]):
+            with pytest.raises(ClusterError, match=f"cannot reach a Dask scheduler at .*{port}"):
+                run("reprocess", "--db", fleet.data, "--scheduler", f"127.0.0.1:{port}")

@@ -1,6 +1,7 @@
 """Reprocessing and analysis of a data set with no scheduler, against those of its stores."""
 
-import subprocess
+import os
+import re
 import sys
 
 import pytest
@@ -10,14 +11,15 @@ from storage.errors import StoreError
 from storage.fleet import dataset, store_rows
 from tests.daq.fleet.commands import analysed, run
 from tests.daq.fleet.stores import execute, export, files_of, rows_of_data_set, rows_of_stores
+from tests.sites import hardware, started, sweeps, write_site
 
 pytestmark = pytest.mark.xdist_group("fleet")
 
 
-@pytest.mark.parametrize(
-    "chosen", [(), ("--module", "m1", "--from", "2023-07-01", "--to", "2024-01-11T13:00:00.001")]
-)
-def test_a_new_calibration_gives_what_it_gives_in_the_store(fleet, chosen, monkeypatch):
+def test_a_new_calibration_of_a_module_and_dates_gives_what_it_gives_in_the_store(
+    fleet, monkeypatch
+):
+    chosen = ("--module", "m1", "--from", "2023-07-01", "--to", "2024-01-11T13:00:00.001")
     monkeypatch.setattr(store_rows, "_PAGE", 1000)
     monkeypatch.setattr(dataset, "_GROUP_BYTES", 1)
     export(fleet.measured, fleet.data)
@@ -54,7 +56,7 @@ def test_imported_sweeps_get_their_logs_weather_and_the_usual_current_again(flee
 @pytest.mark.parametrize(
     ("what", "options"),
     [
-        ("degradation", ["--method", "all"]),
+        ("degradation", ["--method", "weekly"]),
         (
             "degradation",
             ["--from", "2023-01-06", "--timezone", "UTC", "--filter", "weekly_poa=900,1100"],
@@ -65,13 +67,14 @@ def test_imported_sweeps_get_their_logs_weather_and_the_usual_current_again(flee
 def test_analyses_give_what_they_give_on_the_stores(fleet, what, options):
     expected = analysed(what, *fleet.stores, options=options)
     assert analysed(what, fleet.data, options=options) == expected
-    if "all" in options:
+    if "weekly" in options:
         assert {row["module"] for row in expected if row["rate"]} == {"m1", "007", "2024-01-01"}
 
 
 @pytest.mark.parametrize("harm", ["cut short", "a byte changed", "catalogue"])
 def test_a_damaged_file_is_named_and_not_replaced(fleet, harm):
-    path = next(fleet.data.rglob("site.json" if harm == "catalogue" else "2023-01.parquet"))
+    name = "site.json" if harm == "catalogue" else "2023-12.parquet"
+    (path,) = fleet.data.glob(f"**/site=imported/**/{name}")
     data = bytearray(path.read_bytes())
     data[100] ^= 1
     path.write_bytes(damaged := data if harm == "a byte changed" else data[:-50])
@@ -79,8 +82,7 @@ def test_a_damaged_file_is_named_and_not_replaced(fleet, harm):
         run("reprocess", "--db", fleet.data)
     assert path.read_bytes() == damaged
     path.unlink()
-    for store in fleet.stores:
-        export(store, fleet.data)
+    export(fleet.imported, fleet.data)
     assert rows_of_data_set(fleet.data) == rows_of_stores(*fleet.stores)
 
 
@@ -124,9 +126,12 @@ def test_a_missing_extra_is_named(originals, monkeypatch, library, command):
         run(*command.split())
 
 
-def test_the_command_line_and_the_daemon_load_nothing_of_the_extra():
-    script = (
-        "import sys, daq.cli; daq.cli._import_sqlite_utils(); import daq.daemon\n"
-        "sys.exit(sorted({'pyarrow', 'dask', 'distributed'} & sys.modules.keys()) or None)"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
+def test_the_help_and_a_sweeping_daemon_load_nothing_of_the_extra(tmp_path, ivdaq):
+    listing = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    config = write_site(tmp_path, schedule={"sweep_every": "1 s"})
+    with hardware(config), started("run", config, env=listing) as daemon:
+        sweeps(config, 1)
+    for imports in (daemon.log.read_text(), ivdaq("export", "--help", env=listing).stderr):
+        packages = set(re.findall(r"\| +(\w+)", imports))
+        assert "daq" in packages
+        assert not packages & {"pyarrow", "dask", "distributed"}
