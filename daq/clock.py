@@ -1,11 +1,16 @@
 """Time, injected: the same cycle runs on the system's clock or flat out on a simulated one."""
 
+import ctypes
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
+
+_TIME_ERROR = 5
+_TIMEX_BYTES = 512
 
 
 class Clock(Protocol):
@@ -14,6 +19,10 @@ class Clock(Protocol):
         ...
 
     def monotonic(self) -> float: ...
+
+    def is_synchronised(self) -> bool:
+        """Whether a time server has vouched for the time since it was last set."""
+        ...
 
     def sleep(self, seconds: float) -> None: ...
 
@@ -28,6 +37,13 @@ class SystemClock:
 
     def monotonic(self) -> float:
         return time.monotonic()
+
+    def is_synchronised(self) -> bool:
+        if sys.platform != "linux":
+            return False
+        # With every field zero, it only reports.
+        state: int = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))
+        return 0 <= state < _TIME_ERROR
 
     def sleep(self, seconds: float) -> None:
         if seconds > 0:
@@ -58,6 +74,7 @@ class SimulatedClock:
     def __init__(self, start: float) -> None:
         self._start = start
         self._elapsed = 0.0
+        self._synchronised = False
         self._repeating: list[tuple[float, float, Callable[[], None]]] = []
 
     def now(self) -> float:
@@ -66,9 +83,13 @@ class SimulatedClock:
     def monotonic(self) -> float:
         return self._elapsed
 
-    def step(self, seconds: float) -> None:
-        """Set the time of day forward or back, as a time server would."""
+    def is_synchronised(self) -> bool:
+        return self._synchronised
+
+    def step(self, seconds: float, *, by_time_server: bool = False) -> None:
+        """Set the time of day forward or back."""
         self._start += seconds
+        self._synchronised = by_time_server
 
     def sleep(self, seconds: float) -> None:
         if seconds <= 0:

@@ -103,12 +103,26 @@ def test_a_boot_in_1970_or_behind_the_store_is_flagged_until_the_clock_is_set(tm
     assert rows(site.store, "SELECT sum(count) AS n FROM slots")[0]["n"] < 1000
 
 
-def test_a_clock_set_back_is_believed_again_once_it_has_caught_up():
+@pytest.mark.parametrize(
+    ("back", "by_time_server", "believed"),
+    [(HOUR, False, False), (HOUR, True, True), (60, False, True)],
+)
+def test_a_clock_set_far_back_that_catches_up_needs_a_time_server(back, by_time_server, believed):
     clock = SimulatedClock(NOON)
     guard = ClockGuard(clock)
     assert guard.doubt() is None
-    clock.step(-HOUR)
+    clock.step(-back, by_time_server=by_time_server)
     assert "has already passed" in guard.doubt()
+    clock.sleep(back)
+    assert (guard.doubt() is None) == believed
+    clock.step(back)
+    assert guard.doubt() is None
+
+
+def test_a_clock_that_starts_behind_the_store_is_believed_once_it_has_caught_up():
+    clock = SimulatedClock(NOON)
+    guard = ClockGuard(clock, NOON + HOUR)
+    assert guard.doubt()
     clock.sleep(HOUR)
     assert guard.doubt() is None
 
