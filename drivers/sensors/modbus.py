@@ -10,8 +10,9 @@ from pydantic import Field, field_validator
 from config.section import Section
 from config.values import Name
 from drivers.instrument import Measured, Options, Sensor
+from drivers.modbus import ModbusInstrument
 from drivers.transports.link import Baudrate, Links
-from drivers.transports.modbus import ModbusLink, ModbusOptions, ModbusRefusal
+from drivers.transports.modbus import ModbusOptions, ModbusRefusal
 
 _FORMATS = {"u16": ">H", "s16": ">h", "u32": ">I", "s32": ">i", "f32": ">f"}
 
@@ -61,22 +62,12 @@ class PyranometerOptions(ModbusOptions):
     parity: Literal["N", "E", "O"] = "E"
 
 
-class ModbusSensor(Sensor):
+class ModbusSensor(ModbusInstrument, Sensor):
     """A built-in sensor subclasses this and gives `registers`."""
 
-    options: ModbusOptions
-    options_model: ClassVar[type[Options]] = ModbusOptions
     registers: Mapping[str, Register]
     most_registers: ClassVar[int] = 32
     """In one request."""
-
-    def __init__(self, options: ModbusOptions, links: Links) -> None:
-        super().__init__(options, links)
-        self._bus = ModbusLink.shared(options, links)
-
-    @property
-    def link(self) -> ModbusLink:
-        return self._bus
 
     @classmethod
     def channels(cls, options: Options | None) -> Mapping[str, str]:

@@ -4,27 +4,17 @@ from collections.abc import Sequence
 
 from drivers.errors import Refused
 from drivers.instrument import Options, Switch
-from drivers.transports.link import Links
-from drivers.transports.modbus import ILLEGAL_FUNCTION, ModbusLink, ModbusOptions, ModbusRefusal
+from drivers.modbus import ModbusInstrument
+from drivers.transports.modbus import ILLEGAL_FUNCTION, ModbusRefusal
 
 # Waveshare: 0x00FF is every relay at once, and the pages above it toggle and pulse them.
 _COMMANDS = range(0x00FF, 0x0500)
 _BANK = 8
 
 
-class ModbusRelays(Switch):
+class ModbusRelays(ModbusInstrument, Switch):
     title = "Modbus relay board"
     tested = "simulator only"
-    options: ModbusOptions
-    options_model = ModbusOptions
-
-    def __init__(self, options: ModbusOptions, links: Links) -> None:
-        super().__init__(options, links)
-        self._bus = ModbusLink.shared(options, links)
-
-    @property
-    def link(self) -> ModbusLink:
-        return self._bus
 
     @classmethod
     def unusable(cls, relay: int, options: Options) -> str | None:
