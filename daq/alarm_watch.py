@@ -12,6 +12,7 @@ from daq.alarm_delivery import Notice, Undelivered, call_webhook, run_command
 from daq.clock import Clock
 from daq.fault_log import FaultLog
 from daq.health import Alarms, disk_alarms, store_alarms
+from storage.damage import SMALL_CACHE
 from storage.database import open_for_reading
 from storage.errors import StoreError
 from storage.latest import ALARM_PREFIX
@@ -91,6 +92,7 @@ class AlarmWatch:
         if not own.keys() & {"store", "clock"}:
             try:
                 with open_for_reading(self.config.store_path) as db:
+                    db.execute(SMALL_CACHE)
                     return found | store_alarms(db, self.config.settings, self._clock.now())
             except (StoreError, sqlite3.Error):
                 pass

@@ -87,7 +87,11 @@ class Scheduler:
         self._weather = _Worker("weather", site.clock.monotonic)
         self._clock_offset = self._offset()
         self._pulse = site.clock.monotonic()
-        self._timer = BackgroundScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
+        self._timer = BackgroundScheduler(
+            timezone=UTC,
+            job_defaults={"misfire_grace_time": None},
+            executors={"default": {"type": "threadpool", "max_workers": 1}},
+        )
         settings = site.settings
         by_period = defaultdict(list)
         for module in settings.modules:

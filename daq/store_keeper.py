@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from storage.damage import connect_for_inspection, find_damage, is_damage, set_aside
+from storage.damage import SMALL_CACHE, connect_for_inspection, find_damage, is_damage, set_aside
 from storage.database import open_for_writing
 from storage.writer import Writer
 
@@ -94,8 +94,7 @@ class StoreKeeper:
     def _open(self) -> None:
         self._writer = Writer(open_for_writing(self.path, create=True, patience=_LOCK_SECONDS))
         self._inode = _inode_of(self.path)
-        # In KiB. Measuring touches only the ends of the tables.
-        self._writer.db.execute("PRAGMA cache_size = -256")
+        self._writer.db.execute(SMALL_CACHE)
 
     def _replace(self, complaint: str) -> None:
         # Renamed before it is closed: SQLite does not checkpoint into a file that has moved.

@@ -5,6 +5,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+SMALL_CACHE = "PRAGMA cache_size = -256"
+"""In KiB, for the daemon's connections: they seldom read a page twice."""
 _MARK = ".damaged-"
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _PASSING = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
@@ -33,7 +35,7 @@ def find_damage(connection: sqlite3.Connection) -> str | None:
     """Read every page, and close the connection. Gives SQLite's first complaint, if any."""
     with closing(connection):
         try:
-            connection.execute("PRAGMA cache_size = -256")  # KiB: no page is read twice.
+            connection.execute(SMALL_CACHE)
             (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchall()[0]
         except sqlite3.Error as error:
             return str(error) if is_damage(error) else None

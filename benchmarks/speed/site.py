@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
+from benchmarks import web_store
 from benchmarks.speed import Row
 from daq.simulation.flat_out import LOAD_LATENCY
 from storage.database import open_for_reading
@@ -43,7 +44,7 @@ for name in sys.argv[1:]:
     importlib.import_module(name)
 print(open("/proc/self/status").read())
 """
-_OURS = {"config", "daq", "drivers", "processing", "simulators", "storage"}
+_NOT_LIBRARIES = {"config", "daq", "drivers", "processing", "storage", "_distutils_hack"}
 _CACHING = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -54,6 +55,7 @@ def rows(scratch):
 
 def pace(folder, modules=100, period=60, slots=4):
     """CPU is counted from the second slot on, since no module is tracked before its first."""
+    folder.mkdir()
     with running(folder, modules, period) as daemon:
         first = next_slot(period)
         sleep_until(first + period / 2)
@@ -66,6 +68,7 @@ def pace(folder, modules=100, period=60, slots=4):
     with open_for_reading(store) as db:
         begun = {x.uid: x.sweep.time + x.sweep.points.offsets[0] for x in load_sweeps(db, "1")}
     late = [1000 * (begun[slot["sweep"]] - seconds(slot["time"])) for slot in swept]
+    duration = query(store, "SELECT avg(duration) AS mean FROM sweeps")[0]["mean"]
     due = modules * slots
     faulty = len(query(store, "SELECT 1 FROM sweeps WHERE flags LIKE '%sensor_fa%'"))
     tracked = len(query(store, "SELECT DISTINCT module FROM power"))
@@ -73,7 +76,7 @@ def pace(folder, modules=100, period=60, slots=4):
         f"{modules} modules swept every {period} s and tracked between, "
         f"{1000 * LOAD_LATENCY:.0f} ms a reply",
         f"{due - len(swept)} of {due} slots missed; {faulty} sweeps with a sensor fault; "
-        f"{tracked} modules tracked",
+        f"{tracked} modules tracked; a sweep takes {duration:.1f} s",
         "",
         "no missed slot",
         (len(swept), faulty, tracked) == (due, 0, modules),
@@ -90,15 +93,18 @@ def pace(folder, modules=100, period=60, slots=4):
 
 
 def memory(folder, modules=16, period=10, slots=4):
+    """On a store that has outgrown SQLite's caches, with slots short enough to see several."""
+    folder.mkdir()
+    web_store.build(folder / "site.db", 20_000, modules)
     with running(folder, modules, period, (sys.executable, "-c", _LISTING)) as daemon:
         sleep_until(next_slot(period) + slots * period)
         ours = peak_megabytes(Path(f"/proc/{daemon.pid}/status").read_text())
-    swept = len(query(folder / "site.db", "SELECT 1 FROM sweeps"))
+    swept = len(query(folder / "site.db", "SELECT 1 FROM sweeps WHERE n_points < 200"))
     loaded = json.loads((folder / "run.out").read_text())
-    loaded = [name for name in loaded if name.partition(".")[0] not in _OURS]
-    bare = [sys.executable, "-c", _BARE, *filter(is_importable, loaded)]
+    loaded = [name for name in loaded if name.partition(".")[0] not in _NOT_LIBRARIES]
+    bare = [sys.executable, "-c", _BARE, *loaded]
     floor = peak_megabytes(subprocess.check_output(bare, env=_CACHING, text=True))
-    libraries = sorted({name.partition(".")[0] for name in loaded if not name.startswith("_")})
+    libraries = sorted({name.partition(".")[0] for name in loaded})
     yield Row(
         f"Daemon memory, {modules} modules: peak resident over {swept} sweeps",
         f"{ours:.0f} MB, {ours / floor:.2f} times",
@@ -108,15 +114,9 @@ def memory(folder, modules=16, period=10, slots=4):
     )
 
 
-def is_importable(name):
-    """Compiled extensions also register themselves under short private names."""
-    return not name.startswith("_")
-
-
 @contextmanager
 def running(folder, modules, period, program=(IVDAQ,)):
     """The daemon, once every load is up."""
-    folder.mkdir()
     config = folder / "site.toml"
     config.write_text(tomlkit.dumps(site(modules, period)))
     with ExitStack() as stack:
@@ -160,7 +160,7 @@ def site(modules, period):
         wiring = {"load": f"load{k}", "temperature": f"back{k}", "wind": "wind", "ambient": "air"}
         tracked[f"m{k}"] = module(**wiring, between_sweeps="mpp", points=None)
     return {
-        "site": document()["site"],
+        "site": document()["site"] | {"name": "demo"},
         "schedule": {"sweep_every": f"{period} s"},
         "instruments": instruments,
         "sensors": sensors,

@@ -43,7 +43,8 @@ _HEADING_OF = {name: heading for heading, names in _HEADINGS.items() for name in
 
 class Group(HeadedGroup):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings | {"commands": _Commands()})
+        settings["commands"] = _Commands()
+        super().__init__(**settings)
 
 
 class _Commands(Mapping[str, Any]):
