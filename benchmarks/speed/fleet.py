@@ -15,7 +15,7 @@ from tests.daq.fleet.stores import duck
 from tests.sites import IVDAQ
 from tests.storage.files.samples import query
 
-SMALL, LARGE = 8_000, 80_000
+SMALL, LARGE = 5_000, 50_000
 _RESULTS = (
     "SELECT id, poa_global, p_mp, p_mp_corrected, resistance_series, rmse FROM {} ORDER BY id"
 )
