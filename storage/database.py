@@ -32,6 +32,8 @@ def open_for_writing(path: Path, *, create: bool = False, patience: float = 30.0
             db.enable_wal()
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA foreign_keys = ON")
+            # Or what a savepoint may have to undo is written to a file, doubling a sweep's writes.
+            db.execute("PRAGMA temp_store = MEMORY")
             db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
             db.execute(f"PRAGMA wal_autocheckpoint = {_WAL_LIMIT_BYTES // 2 // _PAGE_BYTES}")
             if version < FORMAT_VERSION:
