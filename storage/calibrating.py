@@ -1,9 +1,9 @@
 """Apply a site's dated calibrations to raw readings, points and operating points."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -46,16 +46,13 @@ class Calibrator:
 
     def __init__(self, settings: Settings | None) -> None:
         self._settings = settings
-        self._histories: dict[str, tuple[list[float], list[Entry | None]]] = {}
-        self._ranges: dict[tuple[str, str | None], Sequence[float]] = {}
+        self._history, self._range = cache(self._find_history), cache(self._find_range)
 
     def entry(self, name: str, time: float | None) -> Entry | None:
         """The entry in force; `name` is as in `Settings.calibrations`."""
         if time is None:
             return None
-        if name not in self._histories:
-            self._histories[name] = self._history(name)
-        starts, entries = self._histories[name]
+        starts, entries = self._history(name)
         return entries[bisect_right(starts, time)]
 
     def entries(self, sweep: Sweep) -> dict[str, Entry]:
@@ -80,20 +77,13 @@ class Calibrator:
 
     def readings(self, sweep: Sweep) -> dict[str, dict[str, Values]]:
         """A sweep's samples by quantity and sensor; None for one that is not to be believed."""
-        of_cell = [
-            value
-            for name, samples in sweep.readings.get("temp_poa", {}).items()
-            for value in self._values(name, "temp_poa", sweep.time, samples, REFERENCE_TEMPERATURE)
-            if value is not None
-        ]
-        temperature = sum(of_cell) / len(of_cell) if of_cell else None
-        return {
-            quantity: {
-                name: self._values(name, quantity, sweep.time, samples, temperature)
-                for name, samples in sensors.items()
-            }
-            for quantity, sensors in sweep.readings.items()
-        }
+        temperature = self._cell_temperature(sweep) if "temp_poa" in sweep.readings else None
+        values: dict[str, dict[str, Values]] = {}
+        for quantity, sensors in sweep.readings.items():
+            own = values[quantity] = {}
+            for name, samples in sensors.items():
+                own[name] = self._values(name, quantity, sweep.time, samples, temperature)
+        return values
 
     def points(self, sweep: Sweep) -> tuple[Floats, Floats] | None:
         if sweep.points is None:
@@ -113,8 +103,20 @@ class Calibrator:
         watts = v * i + raw_watts - raw_v * raw_i
         return v, i, watts, watts * (duration or 0) / 3600
 
-    def _load_entries(self, load: str | None, time: float | None) -> list[Entry | None]:
-        return [self.entry(name, time) for name in _of_load(load)] or [None, None]
+    def _cell_temperature(self, sweep: Sweep) -> float | None:
+        good = [
+            value
+            for name, samples in sweep.readings["temp_poa"].items()
+            for value in self._values(name, "temp_poa", sweep.time, samples, REFERENCE_TEMPERATURE)
+            if value is not None
+        ]
+        return sum(good) / len(good) if good else None
+
+    def _load_entries(self, load: str | None, time: float | None) -> tuple[Entry | None, ...]:
+        if not load:
+            return None, None
+        voltage, current = _of_load(load)
+        return self.entry(voltage, time), self.entry(current, time)
 
     def _values(
         self,
@@ -129,19 +131,22 @@ class Calibrator:
             if temperature is None:
                 return [None] * len(samples)
             factor = entry.of_cell.temperature_factor(temperature)
-        if (sensor, quantity) not in self._ranges:
-            self._ranges[sensor, quantity] = self._range(sensor, quantity)
-        low, high = self._ranges[sensor, quantity]
-        # NaN is in no range, so it carries a fault through.
-        values = [math.nan if fault or raw is None else raw for _, raw, fault in samples]
-        if entry and len(entry.terms) == 2:
-            offset, gain = entry.terms
-            values = [(gain * raw + offset) / factor for raw in values]
-        elif entry:
-            values = [polynomial_at(entry.terms, raw) / factor for raw in values]
-        return [value if low <= value <= high else None for value in values]
+        low, high = self._range(sensor, quantity)
+        terms = entry.terms if entry else ()
+        is_line = len(terms) == 2
+        values: Values = []
+        for _, value, fault in samples:
+            if fault or value is None:
+                values.append(None)
+                continue
+            if terms:
+                # The call would cost more than a line's arithmetic.
+                value = terms[1] * value + terms[0] if is_line else polynomial_at(terms, value)
+                value /= factor
+            values.append(value if low <= value <= high else None)
+        return values
 
-    def _history(self, name: str) -> tuple[list[float], list[Entry | None]]:
+    def _find_history(self, name: str) -> tuple[list[float], list[Entry | None]]:
         """When each entry begins, and the entries after a None for the time before the first."""
         if self._settings is None:
             return [], [None]
@@ -156,7 +161,7 @@ class Calibrator:
             entries.append(Entry(each.label, each.expires(zone), each.terms(), of_cell))
         return [start for start, _ in dated], entries
 
-    def _range(self, sensor: str, quantity: str | None) -> Sequence[float]:
+    def _find_range(self, sensor: str, quantity: str | None) -> Sequence[float]:
         configured = self._settings.sensors.get(sensor) if self._settings else None
         if configured and configured.range:
             return configured.range
@@ -192,6 +197,7 @@ def calibrate_power(power: Power, settings: Settings) -> Power:
     return replace(power, voltage=v, current=i, power=watts, energy=energy)
 
 
+@cache
 def _of_load(load: str | None) -> tuple[str, ...]:
     return (f"{load}.voltage", f"{load}.current") if load else ()
 

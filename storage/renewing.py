@@ -56,7 +56,9 @@ class Renewal:
 
     def results(self, db: Database, rows: Sequence[int]) -> list[tuple[int, ResultRow]]:
         """For those of these rows of `sweep` that are still there."""
-        batch = load_sweeps(db, f"s.id {_AMONG} ORDER BY s.id", [json.dumps(rows)])
+        modules = self.settings.modules.values() if self.settings else ()
+        timed = any(module.correct_drift for module in modules)
+        batch = load_sweeps(db, f"s.id {_AMONG} ORDER BY s.id", [json.dumps(rows)], timed=timed)
         origins = [(each.sweep.module, each.source) for each in batch]
         devices = {origin: self.device(*origin) for origin in set(origins)}
         thinned = _thinned(db, batch)

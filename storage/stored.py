@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlite_utils import Database
@@ -22,12 +22,14 @@ class Stored(NamedTuple):
     sweep: Sweep
 
 
-def load_sweeps(db: Database, where: str, values: Sequence[object] = ()) -> list[Stored]:
-    """The sweeps that satisfy SQL on `sweep s` and `curve c`."""
+def load_sweeps(
+    db: Database, where: str, values: Sequence[object] = (), *, timed: bool = True
+) -> list[Stored]:
+    """The sweeps that satisfy SQL on `sweep s` and `curve c`; if `timed`, with point times."""
+    steps = "(SELECT step_ms FROM timing WHERE sweep = s.id)" if timed else "NULL"
     rows = db.conn.execute(
         "SELECT s.id, s.uid, s.source, m.site, m.name, s.time, s.duration, s.load, s.label, "
-        "s.readings, s.reported, s.flags, c.v, c.i, "
-        "(SELECT step_ms FROM timing WHERE sweep = s.id) "
+        f"s.readings, s.reported, s.flags, c.v, c.i, {steps} "
         "FROM sweep s JOIN module m ON m.id = s.module LEFT JOIN curve c ON c.sweep = s.id "
         f"WHERE {where}",
         values,
@@ -36,10 +38,14 @@ def load_sweeps(db: Database, where: str, values: Sequence[object] = ()) -> list
 
 
 def parse_readings(text: str) -> dict[str, dict[str, list[Sample]]]:
-    return {
-        quantity: {name: [Sample(*x) for x in samples] for name, samples in sensors.items()}
-        for quantity, sensors in json.loads(text).items()
-    }
+    readings: dict[str, dict[str, list[Any]]] = json.loads(text)
+    for sensors in readings.values():
+        for name, samples in sensors.items():
+            # Twice as fast as calling Sample, and a sweep has dozens.
+            sensors[name] = [
+                tuple.__new__(Sample, x if len(x) == 3 else (x[0], x[1], None)) for x in samples
+            ]
+    return readings
 
 
 def _sweep(

@@ -37,7 +37,7 @@ class Run(NamedTuple):
 def rows(scratch):
     config = scratch / "site.toml"
     config.write_text(tomlkit.dumps(archive.site(gain=1.01)))
-    floor = f"{modelling_alone() * 1e6:.0f} µs of CPU a curve in `model_curves`"
+    floor = f"{modelling_alone() * 1e6:.0f} µs of CPU to model a bare curve"
 
     store = archive.build(scratch / "large.db", LARGE)
     large = run(store, config)

@@ -175,3 +175,15 @@ def test_operating_points_and_a_reference_cell_follow_their_calibrations(tmp_pat
     ]
     sql = "SELECT value FROM weather WHERE sensor = 'poa' ORDER BY time"
     assert column(store, sql) == [pytest.approx(1000), None]
+
+
+def test_drift_is_corrected_by_the_stored_point_times(tmp_path):
+    store, (v, i) = tmp_path / "site.db", curve()
+    light = {"poa_global": {"poa": [Sample(0, 990), Sample(1, 1010)]}}
+    points = Points.of(v, i, [k / len(v) for k in range(len(v))])
+    sweep = Sweep("my-site", "m1", NOON, points, readings=light)
+    with closing(open_for_writing(store, create=True)) as db, (writer := Writer(db)).transaction():
+        writer.add_sweep(sweep, plain := derive(sweep, settings()))
+    run(store, correcting := settings(modules={"m1": {"correct_drift": True}}))
+    (i_sc,) = column(store, "SELECT i_sc FROM sweeps")
+    assert i_sc == derive(sweep, correcting).model.i_sc != plain.model.i_sc
