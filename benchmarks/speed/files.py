@@ -1,6 +1,7 @@
 """Files of any size for the benchmarks to read."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 from benchmarks.curve_data import DATA
 
@@ -40,4 +41,23 @@ def spreadsheet_curves(path, count):
         for k, (time, cell, back, poa, *_) in enumerate(_real_rows(count)[1], 1):
             text = "".join(f'{k},"{time}",{point},{poa},{back}\n' for point in _points(cell))
             file.write(text.replace(",", ";").replace(".", ","))
+    return path
+
+
+def parameters(path, count):
+    """SDLE's own values and weather."""
+    with path.open("w") as file:
+        print("time,temp_module,poa_global,i_sc,v_oc,p_mp,i_mp,v_mp", file=file)
+        filled = (row for row in _real_rows(2 * count)[1] if row[4])
+        for time, _, back, poa, i_sc, v_oc, _, *peak in islice(filled, count):
+            print(time, back, poa, i_sc, v_oc, *peak, sep=",", file=file)
+    return path
+
+
+def weather(path, count):
+    """SDLE's irradiance and module temperature, beside a made-up air temperature and wind."""
+    with path.open("w") as file:
+        print("time,poa_global,temp_module,temp_air,wind_speed", file=file)
+        for k, (time, _, back, poa, *_) in enumerate(_real_rows(count)[1]):
+            print(time, poa, back, k % 211 / 10, k % 97 / 10, sep=",", file=file)
     return path
