@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -81,6 +82,14 @@ def number(cell: str, mark: Mark = ".") -> float:
         return float(text.replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def plain_numbers(cells: list[str], mark: Mark) -> Floats:
+    """Quickly, the values of cells that are only digits, a sign and the mark; NaN for the rest."""
+    plain = np.fromiter(map(bool, map(_PLAIN[mark].fullmatch, cells)), bool, len(cells))
+    values, digits = np.full(len(cells), np.nan), " ".join(compress(cells, plain.tolist()))
+    values[plain] = np.fromstring(digits.replace(",", "."), sep=" ")
+    return values
 
 
 def numbers(cells: Iterable[str], mark: Mark | None = None) -> Floats:

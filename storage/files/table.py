@@ -19,6 +19,7 @@ from storage.files.numbers import (
     is_missing,
     measured,
     number,
+    plain_numbers,
     split_unit,
 )
 from storage.files.roles import DIMENSIONS
@@ -56,7 +57,7 @@ class Table:
     def is_numeric(self, column: Column) -> bool:
         return column.index not in self._body.with_text
 
-    def piece(self, column: Column, piece: int) -> tuple[Rows, list[str]]:
+    def _piece(self, column: Column, piece: int) -> tuple[Rows, list[str]]:
         """Each row's place in the list of this piece's distinct texts."""
         cells = self._body.cells[column.index][piece]()
         if isinstance(cells, Coded):
@@ -72,7 +73,7 @@ class Table:
         return np.array(merged)[codes], list(distinct)
 
     def pieces(self, column: Column) -> Iterator[tuple[Rows, list[str]]]:
-        return (self.piece(column, piece) for piece in range(len(self.edges) - 1))
+        return (self._piece(column, piece) for piece in range(len(self.edges) - 1))
 
     def coded(self, column: Column) -> tuple[Runs, list[str]]:
         """Each row's place in the list of the column's distinct texts, of which one is empty."""
@@ -103,7 +104,7 @@ class Table:
         """The cells of these ascending rows, or of all."""
 
         def fetch(piece: int) -> Floats:
-            codes, texts = self.piece(column, piece)
+            codes, texts = self._piece(column, piece)
             return np.array(texts, dtype=object)[codes]
 
         return Pieces(fetch, self.edges).each(rows)
@@ -126,16 +127,15 @@ class Table:
                 if not isinstance(cells := fetch(), Coded):
                     good += int(np.isfinite(measured(cells)).sum())
                     continue
-                codes, texts = self.piece(column, piece)
+                codes, texts = cells.codes, [*cells.texts, ""]
                 values = _values(texts, mark, column)
-                unread = [
-                    k for k in np.flatnonzero(np.isnan(values)) if not _is_blank(texts[k], mark)
-                ]
+                lacking = np.flatnonzero(np.isnan(values))
+                unread = [k for k in lacking if not _is_blank(_tidy(texts[k]), mark)]
                 rows = np.flatnonzero(np.isin(codes, unread))
                 if len(rows) and not problem:
                     line, cell = (
                         self.line(self.edges[piece] + rows[0]),
-                        quoted(texts[codes[rows[0]]]),
+                        quoted(_tidy(texts[codes[rows[0]]])),
                     )
                     problem = f"line {line}: {cell} in {quoted(column.title)} is not a number"
                 good, bad = good + int(np.isfinite(values)[codes].sum()), bad + len(rows)
@@ -199,12 +199,16 @@ def _tidy(cell: str) -> str:
 
 
 def _values(texts: list[str], mark: Mark, column: Column) -> Floats:
-    digits, symbols = zip(*map(split_unit, texts), strict=True)
-    values = measured(np.array([number(text, mark) for text in digits]))
-    for symbol in set(symbols):
+    """The last text is empty."""
+    values, symbols = plain_numbers(texts, mark), np.full(len(texts), "", dtype=object)
+    others = np.flatnonzero(np.isnan(values))
+    digits, symbols[others] = zip(*(split_unit(_tidy(texts[k])) for k in others), strict=True)
+    values[others] = [number(text, mark) for text in digits]
+    values = measured(values)
+    for symbol in set(symbols[others]):
         # A cell's own unit outranks the header's.
         if unit := parse_unit(symbol) or column.unit:
-            alike = np.array(symbols) == symbol
+            alike = symbols == symbol
             fits = unit.dimension == DIMENSIONS.get(column.role or "", unit.dimension)
             values[alike] = unit.convert(values[alike]) if fits else np.nan
     return values
