@@ -1,6 +1,6 @@
 """What a file holds, whatever its format. Units: V, A, W, W/m², °C, m/s, Unix seconds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -83,9 +83,14 @@ class Series:
     quantity: str
     """As in pvlib; `irradiance` or `temperature` where the file does not say of what."""
     time: Floats
-    values: Floats
+    fetch: Callable[[], Floats]
     chosen: bool = False
     """The user named this column for its quantity."""
+
+    @property
+    def values(self) -> Floats:
+        """Fetched anew each time, so that a logger's many columns are never in memory at once."""
+        return self.fetch()
 
 
 @dataclass(frozen=True)

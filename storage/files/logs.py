@@ -1,11 +1,12 @@
 """Tables of weather and power against time."""
 
 import re
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage.files.columns import Rows
+from storage.files.columns import Pieces, Rows
 from storage.files.contents import Floats, PowerLog, Series
 from storage.files.header import Column
 from storage.files.roles import UNPLACED, WEATHER
@@ -30,17 +31,22 @@ def weather_series(table: Table, times: Floats) -> list[Series]:
     columns = table.find(*WEATHER, *UNPLACED)
     ranked, times = [], times[rows]
     for column in columns:
-        values = table.numbers(column)[rows]
-        present = values[np.isfinite(values)]
+        fetch = partial(_values, table.numbers_in_pieces(column), rows)
+        present = fetch()
+        present = present[np.isfinite(present)]
         if not len(present):
             continue
         twin = sum(other.title == column.title for other in columns) > 1
         name = f"{column.title} #{column.index + 1}" if twin else column.title
-        series = Series(name, _quantity(table, column), times, values, column.chosen)
+        series = Series(name, _quantity(table, column), times, fetch, column.chosen)
         spread = np.ptp(np.percentile(present, [1, 99], overwrite_input=True))
         rank = (not column.chosen, bool(spread < 0.5), len(present) < len(times) / 2)
         ranked.append((rank, series))
     return [series for _, series in sorted(ranked, key=lambda each: each[0])]
+
+
+def _values(column: Pieces, rows: Rows | slice) -> Floats:
+    return column.whole()[rows]
 
 
 def _quantity(table: Table, column: Column) -> str:
@@ -65,7 +71,7 @@ def _stacked_weather(table: Table, times: Floats) -> list[Series]:
         if sensor and len(times[rows]):
             first = np.zeros(1, np.intp) if isinstance(rows, slice) else rows[:1]
             quantity = next((texts[kinds.at(first)[0]] for kinds, texts in quantities), "")
-            found.append(Series(sensor, quantity, times[rows], values[rows]))
+            found.append(Series(sensor, quantity, times[rows], values[rows].copy))
     return found
 
 

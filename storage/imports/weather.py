@@ -67,7 +67,10 @@ def _stuck(rows: RowImport, logs: Sequence[Series]) -> set[str]:
 
 
 def _stands_still(series: Series) -> bool:
-    quantity, good = QUANTITIES.get(series.quantity), np.isfinite(series.values)
-    if not (quantity and quantity.jitter and good.any()):
+    quantity = QUANTITIES.get(series.quantity)
+    if not (quantity and quantity.jitter):
         return False
-    return bool(np.ptp(series.time[good]) >= DAY and np.ptp(series.values[good]) <= quantity.jitter)
+    good = np.isfinite(values := series.values)
+    return bool(
+        good.any() and np.ptp(values[good]) <= quantity.jitter and np.ptp(series.time[good]) >= DAY
+    )

@@ -43,8 +43,11 @@ def outcome(path):
         contents = read_file(path, ReadOptions(timezone="America/Denver"))
     except FileError as error:
         return str(error)
-    lists = {name: getattr(contents, name) for name in ("sweeps", "weather", "power")}
-    return vars(contents) | {name: list(map(vars, found)) for name, found in lists.items()}
+    return vars(contents) | {
+        "sweeps": list(map(vars, contents.sweeps)),
+        "power": list(map(vars, contents.power)),
+        "weather": [vars(series) | {"fetch": series.values} for series in contents.weather],
+    }
 
 
 @pytest.mark.parametrize("name", FILES)
