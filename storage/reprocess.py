@@ -23,7 +23,7 @@ from storage.writer import Writer
 Progress = Callable[[int, int], None]
 """Called with the rows done and the rows in all."""
 
-SWEEPS_A_BATCH = 500
+SWEEPS_A_BATCH = 1000
 # Fewer are done sooner than a worker starts.
 _SWEEPS_FOR_A_WORKER = 2500
 

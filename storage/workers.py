@@ -30,6 +30,12 @@ Work = Callable[[Database, Item], Answer]
 # One writer keeps up with about this many.
 _MOST = 8
 _MEMORY_FOR_EACH = 400_000_000
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # Or glibc returns each batch's arrays to the kernel, and mapping them again takes a tenth.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(_MEMORY_FOR_EACH),
+}
 
 
 def usable_cores() -> int:
@@ -139,7 +145,7 @@ class _Worker:
                 [sys.executable, "-P", "-m", "storage.worker", self._store],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                env=os.environ | _TUNING,
                 process_group=0,
             )
             return self._process

@@ -19,7 +19,7 @@ def diode_fits(curves):
     """The diode stage of `model_curves`, from unsorted volts and amps to the five parameters."""
     found = np.empty((len(curves), 5))
     with np.errstate(all="ignore"):
-        for places, width in batches([len(v) for v, _ in curves], 100_000):
+        for places, width in batches([len(v) for v, _ in curves], 200_000):
             v, i = np.empty((2, len(places), width))
             for row, k in enumerate(places):
                 order = curves[k][0].argsort().take(np.arange(width), mode="clip")

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from processing.curve.types import Conditions, Device
 from processing.curve.weather import known, module_temperature
 
+_NAMES = [(name, f"{name}_corrected") for name in ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")]
+
 
 def corrected_values(
     values: Mapping[str, float | None],
@@ -29,25 +31,17 @@ def corrected_values(
     def factor(coefficient: float | None, light: float) -> float | None:
         if coefficient is None:
             return None
-        wanted, found = (
-            1 + coefficient / 100 * (t - 25) for t in (reference_temperature, temperature)
-        )
+        wanted = 1 + coefficient / 100 * (reference_temperature - 25)
+        found = 1 + coefficient / 100 * (temperature - 25)
         return light * wanted / found if wanted > 0 and found > 0 else None
 
     current = factor(device.alpha, 1000 / poa)
     voltage = factor(device.beta, 1.0)
     power = factor(device.gamma, 1000 / poa)
     fill = power / current / voltage if power and current and voltage else None
-    factors = {
-        "i_sc": current,
-        "v_oc": voltage,
-        "i_mp": current,
-        "v_mp": voltage,
-        "p_mp": power,
-        "ff": fill,
-    }
+    factors = current, voltage, current, voltage, power, fill
     return {
-        f"{name}_corrected": known(value * scale)
-        for name, scale in factors.items()
+        corrected: known(value * scale)
+        for (name, corrected), scale in zip(_NAMES, factors, strict=True)
         if scale is not None and (value := values.get(name)) is not None
     }

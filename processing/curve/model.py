@@ -17,7 +17,7 @@ from processing.curve.weather import module_temperature, tolerated_drift, weathe
 ALGORITHM = "2"
 """Stored with each result. Raise it with any change that moves a value or a flag."""
 
-_POINTS_A_BATCH = 100_000
+_POINTS_A_BATCH = 230_000
 _VOLTS_PER_KELVIN = 8.617333262e-5  # k/q
 
 

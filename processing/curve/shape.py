@@ -43,13 +43,11 @@ def outline(batch: Batch) -> Outline:
 
 def current_rise(curves: Outline, current_noise: Array) -> Array:
     """The most that current rises with voltage; 0 if noise explains it."""
-    sizes = np.diff(curves.starts)
-    real = np.arange(sizes.max())[:, None] < sizes
-    margin = _SIGNIFICANT / 2 * current_noise[curves.curve] / np.sqrt(curves.points)
-    i, low, high = np.full((3, *real.shape), np.nan)
-    i.T[real.T], low.T[real.T], high.T[real.T] = curves.i, curves.i - margin, curves.i + margin
-    significant = (low > np.fmin.accumulate(high)).any(axis=0)
-    return np.where(significant, np.fmax.reduce(i - np.fmin.accumulate(i)), 0.0)
+    first, last = curves.starts[:-1], curves.starts[1:] - 1
+    bins = np.minimum(first + np.arange((last - first).max() + 1)[:, None], last)
+    i, margin = curves.i[bins], _SIGNIFICANT / 2 * current_noise / np.sqrt(curves.points[bins])
+    significant = (i - margin > np.minimum.accumulate(i + margin)).any(axis=0)
+    return np.where(significant, (i - np.minimum.accumulate(i)).max(axis=0), 0.0)
 
 
 def find_steps(curves: Outline, noise: Array, min_height: Array) -> dict[int, list[Step]]:

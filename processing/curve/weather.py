@@ -1,6 +1,7 @@
 """Flags that judge a sweep by its weather."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +25,10 @@ def module_temperature(conditions: Conditions) -> float | None:
 
 def irradiance_span(conditions: Conditions) -> float:
     """Highest less lowest POA reading [W/m²], rounded so that 808.1 - 800.1 is 8."""
-    samples = [x for x in map(known, conditions.poa_samples) if x is not None]
-    return round(max(samples) - min(samples), 6) if samples else 0.0
+    samples: Sequence[float] = conditions.poa_samples
+    if None in samples or not all(map(math.isfinite, samples)):
+        samples = [x for x in map(known, samples) if x is not None]
+    return round(float(max(samples)) - float(min(samples)), 6) if len(samples) else 0.0
 
 
 def tolerated_drift(conditions: Conditions, thresholds: Thresholds) -> float:
