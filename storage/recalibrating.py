@@ -4,6 +4,7 @@ A recomputed row is written again under a new id, by which the upload finds it.
 """
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,14 +48,15 @@ POWER_LOG = _Log(
 )
 
 
-def recalibrate(db: Database, settings: Settings, selection: Selection, bookmark: Bookmark) -> int:
-    """Returns how many rows changed."""
+def recalibrate(
+    db: Database, settings: Settings, selection: Selection, bookmark: Bookmark
+) -> Iterator[int]:
+    """Works a batch at a time, and yields how many of its rows changed."""
     site, dates = settings.site.name, selection.condition("s.time", settings)
     derivation = Derivation(db, settings)
     names = sensors_to_recalibrate(settings, selection)
     sensors = [row for name, row in derivation.sensor_rows.items() if name in names]
     modules = [row for row, _ in selection.modules_of(db, site)]
-    changed = 0
     for log, owners, derive in (
         (WEATHER_LOG, sensors, derivation.reading),
         (POWER_LOG, modules, derivation.operating_point),
@@ -67,10 +69,11 @@ def recalibrate(db: Database, settings: Settings, selection: Selection, bookmark
                 for row in batch
                 if not row[1] and (new := derive(*(raw := row[2:split]))) and new != row[split:]
             }
+            changed = 0
             if renewed:
                 with bookmark.advancing(log.table, site, batch[-1][0]):
-                    changed += _replace(db, log, renewed)
-    return changed
+                    changed = _replace(db, log, renewed)
+            yield changed
 
 
 def sensors_to_recalibrate(settings: Settings, selection: Selection) -> set[str]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
-from itertools import tee
+from itertools import chain, tee
 
 from sqlite_utils import Database
 
@@ -139,15 +139,18 @@ def reprocess(
         before = sum(x.sweeps.count(upto=bookmark.place("sweep", x.site)) for x in shares)
         if bookmark.is_resumed:
             say(f"Resuming an interrupted run: {before:,} of {total:,} sweeps are done.")
+        settled = [x.results.settings for x in shares if x.results.settings]
+        logs = chain.from_iterable(recalibrate(db, x, selection, bookmark) for x in settled)
         for share in shares:
             for count in share.renew(workers, bookmark):
                 done.sweeps += count
+                # While the workers model, so that no core waits for the logs at the end.
+                done.readings += next(logs, 0)
                 progress(before + done.sweeps, max(total, before + done.sweeps))
-    for share in shares:
-        if not (selection.first or selection.last):
+    done.readings += sum(logs)
+    if not (selection.first or selection.last):
+        for share in shares:
             share.note_usual_currents()
-        if share.results.settings:
-            done.readings += recalibrate(db, share.results.settings, selection, bookmark)
     bookmark.remove()
     return done
 

@@ -11,18 +11,24 @@ _LOWER = np.array([0.0, 1e-7, -1.0, 1e-9, 0.004])
 _UPPER = np.array([50.0, 50.0, 20.0, 20.0, 0.5])
 _MAX_TRIALS = 40
 _USUAL_TRIALS = 3
+_ROUGH_TRIALS = 16
+# An error of this fraction of Isc, after so many trials, is a curve that no diode describes.
+_HOPELESS = 0.025
 _IDENTITY = np.eye(5)
 
 
-def fit_diode(batch: Batch) -> Diode:
-    """The optimum within the bounds, by Levenberg-Marquardt, for curves scaled to about 1."""
+def fit_diode(batch: Batch, *, rough: bool = False) -> Diode:
+    """The optimum within the bounds, by Levenberg-Marquardt, for curves scaled to about 1.
+
+    A `rough` fit is wanted for its shape alone, which settles long before its parameters do.
+    """
     x = np.minimum(np.maximum(_first_guess(batch), _LOWER), _UPPER)
     best, rows = x.copy(), np.arange(len(x))
     real = batch.real.astype(float)
     points = np.array([real, batch.v * real, batch.i * real])
     sums = _sums(x, points)
     damping = np.full(len(x), 1e-6)
-    for tried in range(_MAX_TRIALS):
+    for tried in range(_ROUGH_TRIALS if rough else _MAX_TRIALS):
         normal, gradient, cost = sums[:, :5, :5], sums[:, 5, :5], sums[:, 5, 5]
         step = _bounded_step(x, normal, gradient, damping)
         promised = np.vecdot(step, 2 * gradient - np.vecdot(normal, step[:, None]))
@@ -30,6 +36,8 @@ def fit_diode(batch: Batch) -> Diode:
         tolerance = 1e-5 * 1.25 ** max(tried - 2 * _USUAL_TRIALS, 0)
         settled = (promised >= 0) & (promised < tolerance * cost + 1e-22) & (damping < 1e-2)
         going = ~settled & (damping <= 1e6)
+        if tried >= _ROUGH_TRIALS:
+            going &= cost < _HOPELESS**2 * batch.count[rows]
         if (left := np.count_nonzero(going)) < len(x):
             best[rows] = x
             if not left:
@@ -95,7 +103,8 @@ def _bounded_step(x: Array, normal: Array, gradient: Array, damping: Array) -> A
     matrix = normal + (normal * damping[:, None, None] + 1e-14) * _IDENTITY
     down, up, target = _LOWER - x, _UPPER - x, gradient
     allowed = np.zeros(x.shape)
-    hold = np.where(gradient < 0, down, up) == allowed
+    # A step onto a bound can end a rounding error short of it.
+    hold = np.abs(np.where(gradient < 0, down, up)) < 1e-12
     for attempt in range(5):
         if np.count_nonzero(hold):
             matrix = np.where(hold[:, :, None], _IDENTITY, matrix)

@@ -16,9 +16,9 @@ class Fitted(Batch):
     conductance: Array
     """-dI/dV of the fit at each point."""
 
-    def refitted(self, rows: Mask, points: Batch) -> Self:
+    def refitted(self, rows: Mask, points: Batch, *, rough: bool = False) -> Self:
         """With these rows fitted anew, to `points`."""
-        new = fitted(points)
+        new = fitted(points, rough=rough)
         merged: list[Any] = []
         for field in fields(self):
             old, values = getattr(self, field.name), getattr(new, field.name)
@@ -37,8 +37,8 @@ class Segments(Fitted):
     """Of each residual."""
 
 
-def fitted(batch: Batch) -> Fitted:
-    diode = fit_diode(batch)
+def fitted(batch: Batch, *, rough: bool = False) -> Fitted:
+    diode = fit_diode(batch, rough=rough)
     current, conductance = diode.at(batch.v)
     return Fitted(batch.count, batch.v, batch.i, diode, batch.i - current, conductance)
 

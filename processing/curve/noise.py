@@ -42,24 +42,26 @@ def variance(curves: Fitted, start: Array) -> Array:
     seen through the curve's slope, weighed against each other by maximum likelihood from
     `start`, the result of `scatter`.
     """
-    parts = np.stack([np.ones_like(curves.v), curves.i**2, curves.conductance**2], axis=1)
+    # Single precision is plenty for a variance, and twice as fast.
+    parts = np.ones((len(curves), 3, len(curves.position)), dtype=np.float32)
+    parts[:, 1], parts[:, 2] = curves.i**2, curves.conductance**2
     inner = parts[:, :, 1:-1] * curves.real[:, None, 2:]
-    squares = roughness(curves.v, curves.residual) ** 2
-    sizes = start[[0, 0, 1]].T[:, None, :] ** 2 / 2
+    squares = (roughness(curves.v, curves.residual) ** 2).astype(np.float32)
+    sizes = (start[[0, 0, 1]].T[:, None, :] ** 2 / 2).astype(np.float32)
     # Repeated readings of one converter level look quieter than they are.
-    floor = np.maximum(_FLOOR**2, resolution(curves.i) ** 2 / 12)[:, None]
-    weights = np.empty((2, *squares.shape))
+    floor = np.maximum(_FLOOR**2, resolution(curves.i) ** 2 / 12)[:, None].astype(np.float32)
+    weights = np.empty((2, *squares.shape), dtype=np.float32)
     for _ in range(6):
         np.divide(1, np.maximum((sizes @ inner)[:, 0], floor), out=weights[0])
         # The cap keeps a kink or a spike from passing for noise.
         np.multiply(weights[0], np.minimum(squares * weights[0], 12), out=weights[1])
         sums = weights.transpose(1, 0, 2) @ inner.mT
-        sizes = sizes * sums[:, 1:] / (sums[:, :1] + 1e-300)
+        sizes *= sums[:, 1:] / (sums[:, :1] + 1e-30)
     # The fit passes through a few steep points whatever their noise, so it is assumed instead.
     unseen = np.maximum(1 - ((curves.conductance > 1) & curves.real).sum(axis=1) / 8, 0)
     sizes[:, 0, 2] = np.maximum(sizes[:, 0, 2], unseen * (sizes[:, 0, 0] + sizes[:, 0, 1]))
     sizes *= (curves.count / (curves.count - 3))[:, None, None]
-    return np.asarray(np.maximum((sizes @ parts)[:, 0], floor))
+    return np.asarray(np.maximum((sizes @ parts)[:, 0], floor), dtype=float)
 
 
 def settling(curves: Fitted, sigma: Array) -> Index:

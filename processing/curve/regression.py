@@ -28,7 +28,7 @@ class LocalFit(NamedTuple):
 
     def u(self, gradient: Array) -> Array:
         """The standard uncertainty of the sum of `gradient * coefficients`."""
-        spread = (gradient * (self.covariance * gradient[:, None]).sum(axis=2)).sum(axis=1)
+        spread = _dot(gradient, _dot(self.covariance, gradient[:, None]))
         return np.asarray(np.sqrt(np.abs(spread)))
 
     def estimate(self, k: int) -> Estimate:
@@ -79,9 +79,9 @@ def fit_windows(columns: Sequence[Array], y: Array, weight: Array, windows: Mask
     normal, target = sums[:, :, :size, :size], sums[:, :, size, :size]
     # A slight ridge keeps a window with too few places from being singular.
     inverse = np.linalg.inv(normal + 1e-13 * (normal + normal[:, :, :1, :1] + 1e-9) * np.eye(size))
-    coefficients = (inverse * target[:, :, None]).sum(axis=3)
-    explained = coefficients * (2 * target - (normal * coefficients[:, :, None]).sum(axis=3))
-    misfit = np.maximum(sums[:, :, size, size] - explained.sum(axis=2), 0)
+    coefficients = _dot(inverse, target[:, :, None])
+    explained = _dot(coefficients, 2 * target - _dot(normal, coefficients[:, :, None]))
+    misfit = np.maximum(sums[:, :, size, size] - explained, 0)
     return WindowFits(coefficients, inverse, misfit, np.maximum(totals[:, :, -1] - size, 0))
 
 
@@ -110,6 +110,12 @@ def fit_widest(columns: Sequence[Array], y: Array, weight: Array, windows: Mask)
     pair = *chosen, np.minimum(chosen[1] + 1, order[-1])
     covariance[:, 0, 0] += np.maximum(apart[pair] ** 2 - 2 * added[pair], 0) / 2
     return LocalFit(coefficients[chosen], covariance, windows[chosen])
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """Along a short last axis, over which numpy's own sum is slow."""
+    terms = a * b
+    return np.asarray(sum((terms[..., k] for k in range(1, terms.shape[-1])), terms[..., 0]))
 
 
 @cache

@@ -103,7 +103,7 @@ def _split(curves: Fitted, steps: dict[int, list[shape.Step]]) -> tuple[Fitted, 
     owner = np.arange(len(curves)).repeat(sizes)
     pieces = curves.take(owner).keep((curves.position >= low) & (curves.position < high))
     stepped = sizes[owner] > 1
-    return pieces.refitted(stepped, pieces.take(stepped)), sizes
+    return pieces.refitted(stepped, pieces.take(stepped), rough=True), sizes
 
 
 def _cuts(v: Array, steps: list[shape.Step]) -> list[int]:

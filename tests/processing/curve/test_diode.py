@@ -55,3 +55,12 @@ def test_ideality_needs_cells_and_temperature():
     assert model_curve(v, i, warm, cells).ideality == pytest.approx(1.2, rel=1e-5)
     assert model_curve(v, i, warm).ideality is None
     assert model_curve(v, i, device=cells).ideality is None
+
+
+@pytest.mark.parametrize(("rise", "thermal"), [(0.004, 0.04), (0.007, 0.05)])
+def test_one_resistance_on_its_bound_does_not_pin_the_other(rise, thermal):
+    # A second diode asks for a negative series resistance, and the rise hides the shunt at first.
+    v = np.linspace(0, 1, 80)
+    diodes = 0.3 * np.exp((v - 1) / thermal) + 0.7 * np.exp((v - 1) / thermal / 2)
+    i = 1 + rise * v - (1 + rise) * diodes
+    assert model_curve(v, i).rmse <= 1.001 * optimum(v, i)
