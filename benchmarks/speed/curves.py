@@ -1,4 +1,4 @@
-"""One curve and many, beside pvlib and scipy, in CPU time on one core."""
+"""One curve and many, beside pvlib and scipy, on one core."""
 
 import time
 
@@ -12,7 +12,7 @@ from processing.curve import key_parameters, key_parameters_of, model_curve, mod
 from processing.curve.batch import Batch, batches
 from processing.curve.diode_fit import fit_diode
 
-_ROUNDS = 16
+_TURNS = 48
 
 
 def diode_fits(curves):
@@ -31,53 +31,55 @@ def diode_fits(curves):
     return found
 
 
-def one_by_one(work):
-    return lambda curves: [work(*curve) for curve in curves]
+def seconds_for(work, *arguments):
+    start = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - start
 
 
-def mean_times(curves):
+def times(curves):
     """Seconds a curve. The works take turns, so that a change in the machine's speed hits all."""
     singly = {
-        "astm": one_by_one(astm),
-        "scipy": one_by_one(scipy_fit),
-        "six": one_by_one(key_parameters),
-        "diode": one_by_one(lambda v, i: diode_fits([(v, i)])),
-        "all": one_by_one(model_curve),
+        "astm": astm,
+        "scipy": scipy_fit,
+        "six": key_parameters,
+        "diode": lambda v, i: diode_fits([(v, i)]),
+        "all": model_curve,
     }
     together = {
         "six batch": key_parameters_of,
         "diode batch": diode_fits,
         "all batch": model_curves,
     }
-    seconds = dict.fromkeys(singly | together, 0.0)
-    for turn in range(_ROUNDS):
-        for name, work in (singly | together).items():
-            some = curves[turn::_ROUNDS] if name in singly else curves
-            work(some[:3])
-            start = time.process_time()
-            work(some)
-            seconds[name] += (time.process_time() - start) / len(some) / _ROUNDS
-    return seconds
+    seconds = {name: [] for name in singly | together}
+    for turn in range(_TURNS):
+        for name, work in singly.items():
+            work(*curves[0])
+            seconds[name] += [seconds_for(work, *curve) for curve in curves[turn::_TURNS]]
+        for name, work in together.items() if turn % 4 == 0 else ():
+            seconds[name].append(seconds_for(work, curves) / len(curves))
+    return seconds | {"both": np.add(seconds["astm"], seconds["scipy"])}
 
 
 def rows(scratch):
     curves = [(v, i) for v, i in curve_data.sdle() if np.median(i) > 1]
-    seconds = mean_times(curves)
-    seconds["both"] = seconds["astm"] + seconds["scipy"]
+    seconds = times(curves)
     peers = {"astm": "`astm_e1036`", "scipy": "scipy over `i_from_v`", "both": "both"}
-    for work, ours, peer, target in (
-        ("Six parameters, `key_parameters`", "six", "astm", 8),
-        (f"The same, {len(curves):,} curves at once", "six batch", "astm", 30),
-        ("Optimal diode fit", "diode", "scipy", 15),
-        (f"The same, {len(curves):,} curves at once", "diode batch", "scipy", 40),
-        ("`model_curve`: both, uncertainties and flags", "all", "both", None),
-        (f"The same, {len(curves):,} curves at once", "all batch", "both", None),
+    at_once = f"The same, {len(curves):,} curves at once"
+    for work, ours, peer, average, target in (
+        ("Six parameters, `key_parameters`: the median curve", "six", "astm", np.median, 8),
+        ("The same: the mean, with the curves that it hands on", "six", "astm", np.mean, 8),
+        (at_once, "six batch", "astm", np.mean, 30),
+        ("Optimal diode fit: the mean", "diode", "scipy", np.mean, 15),
+        (at_once, "diode batch", "scipy", np.mean, 40),
+        ("`model_curve`: both, uncertainties and flags", "all", "both", np.mean, None),
+        (at_once, "all batch", "both", np.mean, None),
     ):
-        ratio = seconds[peer] / seconds[ours]
+        own, theirs = 1e3 * average(seconds[ours]), 1e3 * average(seconds[peer])
         yield Row(
             work,
-            f"{1e3 * seconds[ours]:.3f} ms, {ratio:.1f}×",
-            f"{peers[peer]}, {1e3 * seconds[peer]:.1f} ms",
-            f"{target}×" if target else "",
-            ratio >= target if target else None,
+            f"{own:.3f} ms, {theirs / own:.1f} times faster",
+            f"{peers[peer]}, {theirs:.1f} ms",
+            f"{target} times" if target else "",
+            bool(theirs / own >= target) if target else None,
         )

@@ -26,11 +26,10 @@ _KNEE = 0.08
 _WIDTHS = np.array([[0.5, 0.25, 0.12], [1.4, 0.6, 0.22], [0.18, 0.075, 0.032]])[:, :, None]
 _UNKNOWNS = np.array([[2], [3], [5]])
 _LARGEST_VARIANCE = np.array([0.004, 0.003, 0.006]) ** 2
-_FITS = np.arange(3)
 
-_FLAT_PART = np.array([[0.1], [0.55]])
+_FLAT_PART = 0.1, 0.55
 # These keep unused columns, and a window with too few places, from being singular.
-_RIDGE, _STIFFER = 1e-12 * np.eye(5), 1 + 1e-14 * np.eye(5)
+_RIDGE, _STIFFER = 1e-12 * np.eye(6), 1 + 1e-14 * np.eye(6)
 _FIRST, _CONSTANT = np.eye(1, 2), np.eye(5, 2, k=1)
 _GRID = np.linspace(0.95, 1.05, 401)
 _POINTS_A_BATCH = 6_000
@@ -51,7 +50,7 @@ def key_parameters(v: ArrayLike, i: ArrayLike) -> KeyParameters:
     """The six parameters of one sweep of voltage [V] and current [A], many times faster than
     `model_curve`. It does not say whether the sweep is fit for analysis."""
     volts, amps = paired(v, i)
-    found = _fitted(volts[None], amps[None], None)[0] if len(volts) else None
+    found = _fitted(volts, amps)[0] if len(volts) else None
     return found or _modelled([(volts, amps)])[0]
 
 
@@ -64,7 +63,7 @@ def key_parameters_of(curves: Sequence[tuple[ArrayLike, ArrayLike]]) -> list[Key
         count = np.array([len(pairs[k][0]) for k in places])
         real = np.arange(width) < count[:, None]
         v[real], i[real] = (np.concatenate([pairs[k][axis] for k in places]) for axis in (0, 1))
-        found.update(zip(places, _fitted(v, i, real), strict=True))
+        found.update(zip(places, _fitted(v.T, i.T, real.T), strict=True))
     rest = iter(_modelled([pair for k, pair in enumerate(pairs) if found[k] is None]))
     return [found[k] or next(rest) for k in range(len(pairs))]
 
@@ -86,67 +85,76 @@ _POWER_ON_GRID = np.array([np.ones_like(_GRID), *_knee_terms(_GRID)]) * _GRID
 _OFF_CENTRE = np.where(np.abs(_GRID - 1) < 0.6 * _WIDTHS[2], 0.0, -1.0)
 
 
-def _fitted(v: Array, i: Array, real: Mask | None) -> list[KeyParameters | None]:
-    """`real` is False where a row is padded with zeros."""
-    rows = np.arange(len(v))[:, None]
+def _fitted(v: Array, i: Array, real: Mask | None = None) -> list[KeyParameters | None]:
+    """One curve, or a column for each; `real` is False where a column is padded with zeros.
+
+    With the points on the first axis, the same lines serve both: a curve's own numbers are then
+    plain scalars, which cost a tenth of an array of one.
+    """
+    curves = [np.arange(count) for count in v.shape[1:]]
     with np.errstate(all="ignore"):
-        i = i * np.sign(np.add.reduce(i, 1, keepdims=True))
-        best = rows, (v * i).argmax(1)[:, None]
+        best = (v * i * np.sign(np.add.reduce(i))).argmax(0), *curves
         volts, amps = v[best], i[best]
         x, y = v / volts, i / amps
         if real is not None:
             # Far from every window, and from the flat part.
             x, y = np.where(real, x, -1.0), np.where(real, y, 1.0)
-        flat = rows, np.abs(x[:, None] - _FLAT_PART).argmin(2)
-        (x0, x1), (y0, y1) = x[flat].T[:, :, None], y[flat].T[:, :, None]
-        lit = y / (y0 + (x - x0) * np.minimum((y1 - y0) / (x1 - x0), 0))
-        end = rows, x.argmax(1)[:, None]
-        x_end, lit_end = x[end], lit[end]
+        low, high = ((np.abs(x - place).argmin(0), *curves) for place in _FLAT_PART)
+        slope = (y[high] - y[low]) / (x[high] - x[low])
+        slope = (slope - abs(slope)) / 2
+        lit = y / (slope * x + (y[low] - slope * x[low]))
+        end = x.argmax(0), *curves
         # The fall to Voc is followed along the curve, so that a low step stays out of it.
-        fall = lit + 3 - 3 / x_end * x
-        distance = np.abs([x, np.where(lit < 0.85, fall, 9.0), x - 1]).swapaxes(0, 1)
-        coefficients, variance, window = _best_fits(_terms(x, y, lit), distance)
-        power = (coefficients[:, 2:] @ _POWER_ON_GRID)[:, 0] + _OFF_CENTRE[window[:, 2]]
-    peak = power.argmax(1)[:, None]
-    ends = coefficients[:, 0, :2], coefficients[:, 1, :1]
-    numbers = np.concatenate(
-        [volts, amps, x_end, lit_end, *ends, _GRID[peak], power[rows, peak]], 1
+        fall = lit + 3 - x * (3 / x[end])
+        fall[lit > 0.85] = np.inf
+        # The flatter the curve, the less a point says of its voltage.
+        weight = np.maximum(1.0 - lit, 0.01)
+        knee = _knee_terms(np.minimum(x, 2.0))
+        unused = np.zeros(x.T.shape).T
+        one = unused + 1.0
+        # For each fit: five terms, what they explain, and the distance that its windows limit.
+        rows = (
+            *(one, x, unused, unused, unused, y, x),
+            *(weight, weight * y, weight * np.log(weight), unused, unused, weight * x, fall),
+            *(one, *knee, y, x - 1),
+        )
+        stacked = np.array([row.T for row in rows]).swapaxes(0, -2).reshape(-1, 3, 7, len(x))
+        coefficients, variance, window = _best_fits(stacked[:, :, :6], np.abs(stacked[:, :, 6:]))
+        power = coefficients[:, 2] @ _POWER_ON_GRID + _OFF_CENTRE[window[:, 2]]
+    numbers = zip(
+        np.array([volts, abs(amps), x[end], lit[end]]).reshape(4, -1).T.tolist(),
+        coefficients[:, :2, :2].tolist(),
+        power.argmax(1).tolist(),
+        (variance < _LARGEST_VARIANCE).tolist(),
+        strict=True,
     )
-    tight = np.logical_and.reduce(variance < _LARGEST_VARIANCE, 1).tolist()
-    return [_checked(*row) if ok else None for row, ok in zip(numbers.tolist(), tight, strict=True)]
-
-
-def _terms(x: Array, y: Array, lit: Array) -> Array:
-    """For each curve and fit, five columns, of which the unused are 0, and what they explain."""
-    terms = np.zeros((3, 6, *x.shape))
-    short, opened, peak = terms
-    short[0] = peak[0] = 1.0
-    short[1], short[5], peak[5] = x, y, y
-    # The flatter the curve, the less a point says of its voltage.
-    opened[0] = weight = np.maximum(1 - lit, 0.01)
-    opened[1], opened[2], opened[5] = weight * y, weight * np.log(weight), weight * x
-    peak[1], peak[2], peak[3], peak[4] = _knee_terms(np.minimum(x, 2))
-    return terms.transpose(2, 0, 1, 3)
+    return [
+        _checked(*[*scales, *short, opened[0], _GRID.item(k), power.item(row, k)])
+        if all(tight)
+        else None
+        for row, (scales, (short, opened), k, tight) in enumerate(numbers)
+    ]
 
 
 def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
     """Of each fit's windows, the one that fixes its constant best: the coefficients, the constant's
     variance and the window. A bias shows as scatter, and so counts against a wide window."""
-    windows = (distance[:, :, None] <= _WIDTHS).astype(float)
+    windows = (distance <= _WIDTHS).astype(float)
     count, _, size, width = terms.shape
     within = np.multiply(terms[:, :, None], windows[:, :, :, None], order="C")
-    sums = (within.reshape(count, 3, -1, width) @ terms.mT).reshape(count, 3, -1, size, size)
-    normal = sums[..., :5, :5] * _STIFFER + _RIDGE
+    sums = (within.reshape(count, 3, -1, width) @ terms.mT).reshape(-1, size, size)
+    stiff = sums * _STIFFER + _RIDGE
     # The second right-hand side gives the constant's element of the inverse.
-    solved = np.linalg.solve(normal, sums[..., :5, 5:] * _FIRST + _CONSTANT)
-    coefficients, leverage = solved[..., 0], solved[..., 0, 1]
-    misfit = np.abs(sums[..., 5, 5] - np.vecdot(coefficients, sums[..., 5, :5]))
-    spare = np.add.reduce(windows, 3) - _UNKNOWNS
+    solved = np.linalg.solve(stiff[:, :5, :5], stiff[:, :5, 5:] * _FIRST + _CONSTANT)
+    coefficients, leverage = solved[:, :, 0], np.abs(solved[:, 0, 1])
+    misfit = np.abs(sums[:, 5, 5] - np.vecdot(coefficients, sums[:, 5, :5]))
+    spare = (np.add.reduce(windows, 3) - _UNKNOWNS).ravel()
     # Few points can look quiet by chance.
-    scatter = np.where(spare > 1, (misfit + 1e-12) * (spare + 6) / spare**2, np.inf)
-    window = (scatter * leverage**0.7).argmin(2)
-    chosen = np.arange(len(terms))[:, None], _FITS, window
-    return coefficients[chosen], np.abs(scatter * leverage)[chosen], window
+    scatter = (misfit + 1e-12) * (spare + 6) / (spare * spare)
+    scatter[spare < 2] = np.inf
+    window = (scatter * leverage**0.7).reshape(count, 3, -1).argmin(2)
+    chosen = window + np.arange(0, len(sums), _WIDTHS.shape[1]).reshape(count, 3)
+    return coefficients[chosen], (scatter * leverage)[chosen], window
 
 
 def _checked(
