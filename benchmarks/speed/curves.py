@@ -66,16 +66,15 @@ def rows(scratch):
     seconds = times(curves)
     peers = {"astm": "`astm_e1036`", "scipy": "scipy over `i_from_v`", "both": "both"}
     at_once = f"The same, {len(curves):,} curves at once"
-    for work, ours, peer, average, target in (
-        ("Six parameters, `key_parameters`: the median curve", "six", "astm", np.median, 8),
-        ("The same: the mean, with the curves that it hands on", "six", "astm", np.mean, 8),
-        (at_once, "six batch", "astm", np.mean, 30),
-        ("Optimal diode fit: the mean", "diode", "scipy", np.mean, 15),
-        (at_once, "diode batch", "scipy", np.mean, 40),
-        ("`model_curve`: both, uncertainties and flags", "all", "both", np.mean, None),
-        (at_once, "all batch", "both", np.mean, None),
+    for work, ours, peer, target in (
+        ("Six parameters, `key_parameters`", "six", "astm", 8),
+        (at_once, "six batch", "astm", 30),
+        ("Optimal diode fit", "diode", "scipy", 15),
+        (at_once, "diode batch", "scipy", 40),
+        ("`model_curve`: both, uncertainties and flags", "all", "both", None),
+        (at_once, "all batch", "both", None),
     ):
-        own, theirs = 1e3 * average(seconds[ours]), 1e3 * average(seconds[peer])
+        own, theirs = 1e3 * np.mean(seconds[ours]), 1e3 * np.mean(seconds[peer])
         yield Row(
             work,
             f"{own:.3f} ms, {theirs / own:.1f} times faster",

@@ -7,7 +7,8 @@ windows, are solved as one stack of normal equations:
     open circuit     V = a + b·I + c·ln(1 - I/IL), with IL the flat part carried on
     maximum power    I = a + b·u + c·u² + (d + e·u)·(exp(u) - 1), with u = (V - 1)/0.08
 
-A curve that stops short of Voc, or that no window describes closely, goes to `model_curves`.
+A curve that stops short of Voc, or that neither a window nor its own points describe
+closely, goes to `model_curves`.
 """
 
 from collections.abc import Sequence
@@ -128,12 +129,26 @@ def _fitted(v: Array, i: Array, real: Mask | None = None) -> list[KeyParameters 
         (variance < _LARGEST_VARIANCE).tolist(),
         strict=True,
     )
-    return [
-        _checked(*[*scales, *short, opened[0], _GRID.item(k), power.item(row, k)])
-        if all(tight)
-        else None
-        for row, (scales, (short, opened), k, tight) in enumerate(numbers)
-    ]
+    found: list[KeyParameters | None] = []
+    for row, ((unit_v, unit_i, x_end, lit_end), (short, opened), k, tight) in enumerate(numbers):
+        (i_sc, tilt), v_oc, v_mp, p_mp = short, opened[0], _GRID.item(k), power.item(row, k)
+        of_isc, of_voc, of_peak = tight
+        of_peak = of_peak and abs(p_mp - 1) < 0.005
+        # A top that is dead level may be the end of the instrument's range.
+        sound = of_isc and abs(tilt) > 1e-7 and lit_end < 0.12 and unit_v > 1e-6 and unit_i > 1e-12
+        if sound and not (of_voc and of_peak):
+            measured = _measured_v_oc(*(each.reshape(len(x), -1)[:, row] for each in (x, y)))
+            v_oc = v_oc if of_voc and measured else measured
+            v_mp, p_mp = (v_mp, p_mp) if of_peak else (1.0, 1.0)
+        # A load that cannot drive current reads 0 A at set points beyond Voc.
+        idle = x_end > 1.003 * v_oc and lit_end > -0.02
+        if sound and not idle and i_sc > 1 and v_oc > 1 and p_mp < 0.9 * i_sc * v_oc:
+            at_axes = i_sc * unit_i, v_oc * unit_v
+            at_peak = p_mp / v_mp * unit_i, v_mp * unit_v, p_mp * unit_v * unit_i
+            found.append(KeyParameters(*at_axes, *at_peak, p_mp / (i_sc * v_oc)))
+        else:
+            found.append(None)
+    return found
 
 
 def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
@@ -157,29 +172,12 @@ def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
     return coefficients[chosen], (scatter * leverage)[chosen], window
 
 
-def _checked(
-    volts: float,
-    amps: float,
-    x_end: float,
-    lit_end: float,
-    i_sc: float,
-    slope: float,
-    v_oc: float,
-    v_mp: float,
-    p_mp: float,
-) -> KeyParameters | None:
-    lit = volts > 1e-6 and amps > 1e-12 and i_sc > 1 and v_oc > 1 and p_mp < 0.9 * i_sc * v_oc
-    # A top that is dead level may be the end of the instrument's range.
-    clipped = abs(slope) < 1e-7
-    # A load that cannot drive current reads 0 A at set points beyond Voc.
-    idle = x_end > 1.003 * v_oc and lit_end > -0.02
-    if not lit or clipped or idle or lit_end > 0.12 or abs(p_mp - 1) > 0.005:
-        return None
-    return KeyParameters(
-        i_sc * amps,
-        v_oc * volts,
-        p_mp / v_mp * amps,
-        v_mp * volts,
-        p_mp * volts * amps,
-        p_mp / (i_sc * v_oc),
-    )
+def _measured_v_oc(x: Array, y: Array) -> float:
+    """Voc as measured, if the points are so dense and quiet that they can stand for themselves
+    at the corners of a stepped curve, which no window follows; or else 0."""
+    order = x.argsort()[np.count_nonzero(x < 0.1) :]
+    x, y = x[order], y[order]
+    quiet = (y[1:] - y[:-1]).max(initial=0) < 0.005 * y[0]
+    peak, end = x.searchsorted(1), np.abs(y).argmin()
+    dense = x[min(peak + 1, len(x) - 1)] - x[peak - 1] < 0.025 and x[end] - x[end - 1] < 0.01
+    return float(x[end]) if quiet and dense and abs(y[end]) < 0.002 * y[0] else 0.0
