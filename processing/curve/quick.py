@@ -178,6 +178,6 @@ def _measured_v_oc(x: Array, y: Array) -> float:
     order = x.argsort()[np.count_nonzero(x < 0.1) :]
     x, y = x[order], y[order]
     quiet = (y[1:] - y[:-1]).max(initial=0) < 0.005 * y[0]
-    peak, end = x.searchsorted(1), np.abs(y).argmin()
+    peak, end = int(x.searchsorted(1)), np.abs(y).argmin()
     dense = x[min(peak + 1, len(x) - 1)] - x[peak - 1] < 0.025 and x[end] - x[end - 1] < 0.01
     return float(x[end]) if quiet and dense and abs(y[end]) < 0.002 * y[0] else 0.0

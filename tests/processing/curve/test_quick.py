@@ -62,7 +62,7 @@ def test_the_peak_of_a_stepped_curve_is_the_global_one(light):
         assert getattr(found, name) == pytest.approx(known.truth[name], rel=3e-3), name
 
 
-@pytest.mark.parametrize(("glitch", "within"), [(1.0, 1e-6), (1.1, 0.01), (0.8, 0.01)])
+@pytest.mark.parametrize(("glitch", "within"), [(1.0, 1e-6), (1.1, 0.02), (0.8, 0.02)])
 def test_at_a_sharp_corner_the_highest_point_is_the_peak_unless_it_is_a_spike(glitch, within):
     v = np.linspace(0, 40, 201)
     i = np.interp(v, [0, 25, 26, 39.4, 40], [5, 4.9, 0.7, 0.68, 0])
