@@ -105,8 +105,9 @@ def _fitted(v: Array, i: Array, real: Mask | None = None) -> list[KeyParameters 
         slope = (slope - abs(slope)) / 2
         lit = y / (slope * x + (y[low] - slope * x[low]))
         end = x.argmax(0), *curves
+        x_end = x[end]
         # The fall to Voc is followed along the curve, so that a low step stays out of it.
-        fall = lit + 3 - x * (3 / x[end])
+        fall = lit + 3 - x * (3 / x_end)
         fall[lit > 0.85] = np.inf
         # The flatter the curve, the less a point says of its voltage.
         weight = np.maximum(1.0 - lit, 0.01)
@@ -122,33 +123,18 @@ def _fitted(v: Array, i: Array, real: Mask | None = None) -> list[KeyParameters 
         stacked = np.array([row.T for row in rows]).swapaxes(0, -2).reshape(-1, 3, 7, len(x))
         coefficients, variance, window = _best_fits(stacked[:, :, :6], np.abs(stacked[:, :, 6:]))
         power = coefficients[:, 2] @ _POWER_ON_GRID + _OFF_CENTRE[window[:, 2]]
+    x, y = x.reshape(len(x), -1), y.reshape(len(y), -1)
     numbers = zip(
-        np.array([volts, abs(amps), x[end], lit[end]]).reshape(4, -1).T.tolist(),
+        np.array([volts, abs(amps), x_end, lit[end]]).reshape(4, -1).T.tolist(),
         coefficients[:, :2, :2].tolist(),
         power.argmax(1).tolist(),
         (variance < _LARGEST_VARIANCE).tolist(),
         strict=True,
     )
-    found: list[KeyParameters | None] = []
-    for row, ((unit_v, unit_i, x_end, lit_end), (short, opened), k, tight) in enumerate(numbers):
-        (i_sc, tilt), v_oc, v_mp, p_mp = short, opened[0], _GRID.item(k), power.item(row, k)
-        of_isc, of_voc, of_peak = tight
-        of_peak = of_peak and abs(p_mp - 1) < 0.005
-        # A top that is dead level may be the end of the instrument's range.
-        sound = of_isc and abs(tilt) > 1e-7 and lit_end < 0.12 and unit_v > 1e-6 and unit_i > 1e-12
-        if sound and not (of_voc and of_peak):
-            measured = _measured_v_oc(*(each.reshape(len(x), -1)[:, row] for each in (x, y)))
-            v_oc = v_oc if of_voc and measured else measured
-            v_mp, p_mp = (v_mp, p_mp) if of_peak else (1.0, 1.0)
-        # A load that cannot drive current reads 0 A at set points beyond Voc.
-        idle = x_end > 1.003 * v_oc and lit_end > -0.02
-        if sound and not idle and i_sc > 1 and v_oc > 1 and p_mp < 0.9 * i_sc * v_oc:
-            at_axes = i_sc * unit_i, v_oc * unit_v
-            at_peak = p_mp / v_mp * unit_i, v_mp * unit_v, p_mp * unit_v * unit_i
-            found.append(KeyParameters(*at_axes, *at_peak, p_mp / (i_sc * v_oc)))
-        else:
-            found.append(None)
-    return found
+    return [
+        _accepted(x[:, row], y[:, row], scales, ends, (_GRID.item(k), power.item(row, k)), tight)
+        for row, (scales, ends, k, tight) in enumerate(numbers)
+    ]
 
 
 def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
@@ -170,6 +156,35 @@ def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
     window = (scatter * leverage**0.7).reshape(count, 3, -1).argmin(2)
     chosen = window + np.arange(0, len(sums), _WIDTHS.shape[1]).reshape(count, 3)
     return coefficients[chosen], (scatter * leverage)[chosen], window
+
+
+def _accepted(
+    x: Array,
+    y: Array,
+    scales: list[float],
+    ends: list[list[float]],
+    peak: tuple[float, float],
+    tight: list[bool],
+) -> KeyParameters | None:
+    """One curve's values in V and A, or None if it needs the full model."""
+    volts, amps, x_end, lit_end = scales
+    (i_sc, tilt), (v_oc, _) = ends
+    v_mp, p_mp = peak
+    of_isc, of_voc, of_peak = tight[0], tight[1], tight[2] and abs(p_mp - 1) < 0.005
+    # A top that is dead level may be the end of the instrument's range.
+    if not (of_isc and abs(tilt) > 1e-7 and lit_end < 0.12 and volts > 1e-6 and amps > 1e-12):
+        return None
+    if not (of_voc and of_peak):
+        if not (measured := _measured_v_oc(x, y)):
+            return None
+        v_oc = v_oc if of_voc else measured
+        v_mp, p_mp = peak if of_peak else (1.0, 1.0)
+    # A load that cannot drive current reads 0 A at set points beyond Voc.
+    idle = x_end > 1.003 * v_oc and lit_end > -0.02
+    if idle or not (i_sc > 1 and v_oc > 1 and p_mp < 0.9 * i_sc * v_oc):
+        return None
+    at_peak = p_mp / v_mp * amps, v_mp * volts, p_mp * volts * amps
+    return KeyParameters(i_sc * amps, v_oc * volts, *at_peak, p_mp / (i_sc * v_oc))
 
 
 def _measured_v_oc(x: Array, y: Array) -> float:
