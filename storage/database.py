@@ -86,6 +86,8 @@ def calibration_set(db: Database, entries: str) -> int:
 
 
 def _must_exist(path: Path) -> None:
+    if path.is_dir():
+        raise StoreError(f"{path} is a folder; this takes a store's file, such as site.db")
     if not path.exists():
         raise StoreError(f"there is no store at {path}: `ivdaq run`, `sweep` or `import` makes one")
 

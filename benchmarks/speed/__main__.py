@@ -17,6 +17,10 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     # As the `ivdaq` command does, and before numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from benchmarks.curve_data import DATA
+
+    if not DATA.is_dir() and set(parts) - {"commands", "site"}:
+        parser.error("real curves are needed: set IVDAQ_DATA to the folder that holds sdle-sunsvoc")
     print(f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}\n")
     print("| Work | ivdaq | Peer or floor | Target | Met |\n|---|---|---|---|---|", flush=True)
     missed = False

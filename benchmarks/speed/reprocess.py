@@ -12,10 +12,7 @@ from typing import NamedTuple
 
 import tomlkit
 
-from benchmarks.curve_data import sdle
 from benchmarks.speed import Row, archive
-from processing.curve import model_curves
-from storage.reprocess import SWEEPS_A_BATCH
 from tests.sites import IVDAQ
 
 SMALL, LARGE = 50_000, 500_000
@@ -37,12 +34,11 @@ class Run(NamedTuple):
 def rows(scratch):
     config = scratch / "site.toml"
     config.write_text(tomlkit.dumps(archive.site(gain=1.01)))
-    floor = f"{modelling_alone() * 1e6:.0f} µs of CPU to model a bare curve"
 
     store = archive.build(scratch / "large.db", LARGE)
     large = run(store, config)
     store.unlink()
-    yield rate(f"`reprocess`, {LARGE:,} live sweeps and their logs", large, LARGE, floor)
+    yield rate(f"`reprocess`, {LARGE:,} live sweeps and their logs", large, LARGE)
 
     store = archive.build(scratch / "small.db", SMALL)
     twin = Path(shutil.copy(store, scratch / "twin.db"))
@@ -64,24 +60,17 @@ def rows(scratch):
 
     imported = run(archive.build(scratch / "imported.db", SMALL, imported=True), config)
     work = f"`reprocess`, {SMALL:,} imported sweeps joined to a weather log"
-    yield rate(work, imported, SMALL, floor)._replace(target="", met=None)
+    yield rate(work, imported, SMALL)._replace(target="", met=None)
 
 
-def rate(work, done, count, floor):
+def rate(work, done, count):
     assert f"Reprocessed {count:,} sweeps" in done.printed, done.printed
     minutes = done.seconds / count * ARCHIVE / 60
     ours = (
         f"{done.seconds:.0f} s, so {minutes:.1f} min for 6.2 million; "
         f"{done.cpu / count * 1e6:.0f} µs of CPU a curve"
     )
-    return Row(work, ours, floor, f"{MINUTES} min", minutes <= MINUTES)
-
-
-def modelling_alone():
-    curves, began = sdle(), time.process_time()
-    for start in range(0, len(curves), SWEEPS_A_BATCH):
-        model_curves(curves[start : start + SWEEPS_A_BATCH])
-    return (time.process_time() - began) / len(curves)
+    return Row(work, ours, "", f"{MINUTES} min", minutes <= MINUTES)
 
 
 def run(store, config, kill_after=None):

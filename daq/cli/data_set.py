@@ -35,6 +35,8 @@ def data_set_of(db: str | None, scheduler: str | None) -> str | None:
     if scheduler is not None and not _ADDRESS.fullmatch(scheduler):
         raise WrongUsage("--scheduler: write the address as tcp://host:8786 or tls://host:8786")
     if db and ("://" in db or Path(db).is_dir()):
+        if not any(Path(db).glob("_*")) and (store := min(Path(db).glob("*.db"), default=None)):
+            raise WrongUsage(f"{db} is a folder, but no Parquet data set; try --db {store}")
         check_place("--db", db)
         return db
     if scheduler is None:

@@ -126,6 +126,13 @@ def test_a_missing_extra_is_named(originals, monkeypatch, library, command):
         run(*command.split())
 
 
+def test_a_store_s_folder_in_place_of_the_store_is_named(originals, tmp_path):
+    with pytest.raises(WrongUsage, match=r"no Parquet data set; try --db .*\.db"):
+        run("reprocess", "--db", originals)
+    with pytest.raises(StoreError, match="is a folder; this takes a store's file"):
+        run("report", "--db", originals / "data", "-o", tmp_path / "report.html")
+
+
 def test_the_help_and_a_sweeping_daemon_load_nothing_of_the_extra(tmp_path, ivdaq):
     listing = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     config = write_site(tmp_path, schedule={"sweep_every": "1 s"})
