@@ -14,7 +14,7 @@ from storage.files import Contents, FileSweep
 from storage.files.contents import Floats, Sweeps
 from storage.files.folders import printable
 from storage.imports.halves import as_record, merged, same_sweep
-from storage.imports.reference import SAMPLE, Evidence, evidence, usual_current_of
+from storage.imports.reference import SAMPLE, Evidence, evidence, sample_rank, usual_current_of
 from storage.records import PARAMETERS, Points, Sweep
 from storage.results import Result, derive_many
 from storage.times import to_text
@@ -153,7 +153,7 @@ class Curves:
         lit = set()
         for place, curve in enumerate(chain.from_iterable(self._batches())):
             sample = ranked[curve.module]
-            sample.append((curve.sweep.uid[-8:], place))
+            sample.append((sample_rank(curve.sweep.uid), place))
             if len(sample) > 2 * SAMPLE:
                 sample[:] = sorted(sample)[:SAMPLE]
             if "poa_global" in curve.sweep.readings:

@@ -57,16 +57,10 @@ class Log:
             yield begins, Span(first, min(start, span.end))
 
 
-def unix_span(first: End, last: End, zone: tzinfo) -> tuple[float | None, float | None]:
-    """The first time that counts, and the first after it that does not. Both ends count."""
-    start = to_unix(first, zone) if first else None
+def span_of(first: End, last: End, zone: tzinfo) -> Span:
+    """Both ends count."""
+    span = Span(to_text(to_unix(first, zone))) if first else Span()
     if isinstance(last, datetime):
         # Stored times are whole milliseconds.
-        return start, to_unix(last, zone) + 0.001
-    return start, to_unix(last + timedelta(1), zone) if last else None
-
-
-def span_of(first: End, last: End, zone: tzinfo) -> Span:
-    """`unix_span` in stored times."""
-    ends = zip(unix_span(first, last, zone), Span(), strict=True)
-    return Span(*(endless if time is None else to_text(time) for time, endless in ends))
+        return Span(span.start, to_text(to_unix(last, zone) + 0.001))
+    return Span(span.start, to_text(to_unix(last + timedelta(1), zone))) if last else span

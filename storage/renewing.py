@@ -47,7 +47,7 @@ class Renewal:
         row, name = module
         if not self.sources or device_of(self.settings, name).i_sc:
             return None
-        # An id ends in a hash, so this is an even sample whatever the order of import.
+        # By `sample_rank`, in SQL.
         sample = (
             "s.id IN (SELECT id FROM sweep WHERE module = ? AND source IS NOT NULL "
             "ORDER BY substr(uid, -8) LIMIT ?)"

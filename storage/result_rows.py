@@ -7,7 +7,8 @@ from functools import lru_cache
 from operator import attrgetter
 
 from processing.curve import CurveModel, is_usable
-from storage.results import Result, Weather
+from storage.results import Result
+from storage.sweep_weather import Weather
 
 ResultRow = tuple[tuple[float | str, ...], str]
 """Values in the order of COLUMNS, and the JSON of the calibrations, which rows share.

@@ -24,16 +24,6 @@ from storage.calibrating import Calibrator, Floats, Values
 from storage.records import Sweep
 from storage.sweep_weather import Weather, preferred, summarise
 
-__all__ = [
-    "Result",
-    "Weather",
-    "derive",
-    "derive_many",
-    "device_of",
-    "modelled_points",
-    "thresholds_of",
-]
-
 log = logging.getLogger(__name__)
 
 Curve = tuple[Floats, Floats]
@@ -85,7 +75,7 @@ def derive_many(
 ) -> list[Result]:
     """`derive` for many sweeps of one site: the same results, much faster."""
     quality = settings.quality if settings else Quality()
-    thresholds, calibrator = thresholds_of(quality), Calibrator.of(settings)
+    thresholds, calibrator = _thresholds_of(quality), Calibrator.of(settings)
     reference = quality.reference_temperature
     sheet = cache(partial(device_of, settings))
     drafts = [
@@ -105,7 +95,7 @@ def derive_many(
     return [Result(x.weather, _flagged(x), algorithm, x.calibrations, reference) for x in drafts]
 
 
-def thresholds_of(quality: Quality) -> Thresholds:
+def _thresholds_of(quality: Quality) -> Thresholds:
     choices = {"method", "reference_temperature"}
     return Thresholds(**quality.model_dump(exclude_none=True, exclude=choices))
 

@@ -10,6 +10,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from storage.lean_import import import_sqlite_utils
+
 # Below a daemon's threads, so that its sweeps start on time.
 _NICENESS = 10
 # A batch keeps many small objects alive and makes no cycles, so looking for them often is waste.
@@ -31,11 +33,9 @@ def main(store: Path) -> None:
     tasks = queue.SimpleQueue[bytes]()
     threading.Thread(target=_listen, args=[tasks], daemon=True).start()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    # sqlite-utils loads pandas whenever it can, which would add a third to each worker's memory.
-    sys.modules["pandas"] = None  # type: ignore[assignment]
+    import_sqlite_utils()
     from storage.database import open_for_reading
 
-    del sys.modules["pandas"]
     db = None
     work: Any = None
     while True:

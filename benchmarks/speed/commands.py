@@ -1,6 +1,5 @@
 """How long the quick commands take, as whole processes with their byte code cached."""
 
-import os
 import subprocess
 import sys
 import time
@@ -12,12 +11,12 @@ import typer
 
 from benchmarks import web_store
 from benchmarks.speed import Row
+from benchmarks.speed.processes import AS_INSTALLED
 from daq.cli import app
 from daq.simulation.demo import template
 from tests.sites import IVDAQ
 
 SWEEPS, MODULES = 1_000_000, 100
-_CACHING = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
 
 
 def rows(scratch):
@@ -56,7 +55,9 @@ def seconds(command, prints="", runs=7):
     taken = []
     for _ in range(1 + runs):
         began = time.perf_counter()
-        done = subprocess.run(command, capture_output=True, text=True, env=_CACHING, check=False)
+        done = subprocess.run(
+            command, capture_output=True, text=True, env=AS_INSTALLED, check=False
+        )
         taken.append(time.perf_counter() - began)
         # Not the exit status, which is 1 for a site with an alarm.
         if done.stderr or prints not in done.stdout:

@@ -14,7 +14,7 @@ seconds, cpu = time.perf_counter() - began, used.ru_utime + used.ru_stime
 print(seconds, cpu, used.ru_maxrss * 1024 / 1e6, file=sys.stderr)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
-_AS_INSTALLED = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONUNBUFFERED": ""}
+AS_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONUNBUFFERED": ""}
 
 
 class Used(NamedTuple):
@@ -32,7 +32,7 @@ def measure(command, output):
             stdout=out,
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | _AS_INSTALLED,
+            env=AS_INSTALLED,
             check=False,
         )
     assert done.returncode == 0, done.stderr

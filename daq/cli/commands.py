@@ -1,6 +1,5 @@
 """The commands by name. Each is loaded when it is asked for, so that none pays for the rest."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import typer
 
 from daq.cli.help import HeadedCommand, HeadedGroup
+from storage.lean_import import import_sqlite_utils
 
 # Under the headings of the help, each command's module in this package and its function.
 _HEADINGS = {
@@ -66,16 +66,5 @@ class _Commands(Mapping[str, Any]):
 class _Command(HeadedCommand):
     def invoke(self, ctx: Any) -> Any:
         """Reached only by a command that runs, not by one that shows its help."""
-        _import_sqlite_utils()
+        import_sqlite_utils()
         return super().invoke(ctx)
-
-
-def _import_sqlite_utils() -> None:
-    """Alone: it loads numpy and pandas whenever it can, for column types that we never use."""
-    hidden = [name for name in ("numpy", "pandas") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    try:
-        import sqlite_utils  # noqa: F401
-    finally:
-        for name in hidden:
-            del sys.modules[name]

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from processing.curve.types import Conditions, Device
+from processing.curve.types import SIX_PARAMETERS, Conditions, Device
 from processing.curve.weather import known, module_temperature
 
-_NAMES = [(name, f"{name}_corrected") for name in ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")]
+_NAMES = [(name, f"{name}_corrected") for name in SIX_PARAMETERS]
 
 
 def corrected_values(

@@ -6,10 +6,9 @@ from typing import Any
 
 from processing.curve.correction import corrected_values
 from processing.curve.thresholds import Thresholds
-from processing.curve.types import Conditions, CurveModel, Device, Flag
+from processing.curve.types import SIX_PARAMETERS, Conditions, CurveModel, Device, Flag
 from processing.curve.weather import known, weather_flags
 
-_NAMES = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
 _AGREEMENT = 0.03  # room for values rounded to two or three digits
 
 
@@ -26,7 +25,7 @@ def model_parameters(
     Units are A, V and W, and `ff` is a fraction. Values that are impossible, or that contradict
     each other, become None under `impossible_values`.
     """
-    given = {name: x for name in _NAMES if (x := known(values.get(name))) is not None}
+    given = {name: x for name in SIX_PARAMETERS if (x := known(values.get(name))) is not None}
     flags = []
     if not any(x > 0 for x in given.values()):
         found: dict[str, float] = {}

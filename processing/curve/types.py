@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+SIX_PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
+
 
 @dataclass(frozen=True)
 class Conditions:

@@ -14,7 +14,7 @@ from storage.fleet.kinds import SWEEPS
 from storage.fleet.layout import ALL, Part
 from storage.fleet.staging import Logs
 from storage.fleet.sweep_rows import RAW, from_json, sweeps_of
-from storage.imports.reference import SAMPLE, usual_current
+from storage.imports.reference import SAMPLE, sample_rank, usual_current
 from storage.imports.sources import serving
 from storage.paging import Span
 from storage.records import Sweep
@@ -45,7 +45,7 @@ class ModuleRenewal:
 
         def attempt() -> float | None:
             ids = (uid for group in imported(["id"]) for uid in group["id"].to_pylist())
-            if not (sample := heapq.nsmallest(SAMPLE, ids, key=lambda uid: uid[-8:])):
+            if not (sample := heapq.nsmallest(SAMPLE, ids, key=sample_rank)):
                 return None
             chosen = pa.array(sample)
             groups = (x.filter(pc.is_in(x["id"], chosen)) for x in imported(["id", *RAW]))

@@ -20,6 +20,11 @@ def usual_current(sweeps: Iterable[Sweep]) -> float | None:
     return usual_current_of(list(map(evidence, sweeps)))
 
 
+def sample_rank(uid: str) -> str:
+    """The lowest are sampled. An id ends in a hash, so the order of import does not matter."""
+    return uid[-8:]
+
+
 def evidence(sweep: Sweep) -> Evidence:
     return _current(sweep), _mean(sweep, "poa_global"), _mean(sweep, "temp_module")
 

@@ -8,8 +8,9 @@ from storage.imports.removal import remove_sweeps
 from storage.imports.rows import RowImport
 from storage.imports.sources import update_source
 from storage.records import Sweep
-from storage.results import Result, Weather
+from storage.results import Result
 from storage.stored import Stored, load_sweeps
+from storage.sweep_weather import Weather
 from storage.times import to_text
 
 # Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
