@@ -196,7 +196,12 @@ def test_the_simulator_follows_the_table_for_each_channel(
 
 
 @pytest.mark.parametrize(
-    "pattern", [r"^CHROMA\s+631\d", "N330[01]A", r"(B&K|ITECH)[^,]*,\s*8[5-6]\d{2}\D$", r"\w+-.\W"]
+    "pattern",
+    [
+        *(r"^CHROMA\s+631\d", "N330[01]A", r"(B&K|ITECH)[^,]*,\s*8[5-6]\d{2}\D$", r"\w+-.\W"),
+        *(r"(?i)\b(?:EA|Höcherl)(?P<m> (PS|EL)+?){2,}\(\x41\)", r"[]\]][^\w_]{,3}\.(?!x)y|z"),
+        "(?x) PLZ [ ] \\d {3}  # any (of them",
+    ],
 )
 def test_an_identity_is_made_up_to_match_the_pattern(clock, pattern):
     assert re.search(pattern, example_of(pattern))
