@@ -42,6 +42,9 @@ def take_errors(link: VisaLink, query: str) -> list[str]:
     return errors
 
 
-def check_accepted(link: VisaLink, query: str, sent: Iterable[str]) -> None:
-    if errors := take_errors(link, query):
+def check_accepted(
+    link: VisaLink, query: str, sent: Iterable[str], notices: tuple[str, ...] = ()
+) -> None:
+    """`notices` are the codes that refuse nothing."""
+    if errors := [e for e in take_errors(link, query) if e.split(",")[0].strip("+") not in notices]:
         raise InstrumentError(f"a setting ({'; '.join(sent)}) was refused: {errors[0]}")

@@ -41,6 +41,7 @@ class Bk8600(ScpiLoad):
             "shutdown": 13,
         },
     )
+    widest = "MAX"
     models: ClassVar[Mapping[str, Ratings]] = {
         r",\s*(BK)?8600\D": Ratings(120, 30, 150),
         r",\s*(BK)?8601\D": Ratings(120, 60, 250),

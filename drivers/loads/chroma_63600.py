@@ -33,7 +33,15 @@ class Chroma63600(ScpiLoad):
     commands = Commands(
         identity=r"CHROMA[^,]*?[, ]\s*636\d\d",
         select="CHAN {}",
-        tidy=["LOAD:PROT:CLE"],
+        tidy=[
+            "CHAN:ACT ON",
+            "LOAD:PROT:CLE",
+            # Readings are a moving average, which may have been left as long as 10 s.
+            "CONF:WIND 0.02",
+            # Under these voltages it stops sinking. Voff may not exceed Von, so it goes first.
+            "CONF:VOLT:OFF 0",
+            "CONF:VOLT:ON 0",
+        ],
         set_up=["MODE CVH"],
         sense_on="MEAS:INP UUT",
         sense_off="MEAS:INP LOAD",

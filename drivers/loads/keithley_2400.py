@@ -15,7 +15,7 @@ _ONE_READING = (":SOUR:VOLT:MODE FIX", ":TRIG:COUN 1", ":SOUR:DEL 0")
 
 
 class Keithley2400(SourceMeter):
-    title = "Keithley 2400, 2401, 2410, 2420 or 2425"
+    title = "Keithley 2400, 2401, 2410, 2420, 2425, 2430 or 2440"
     tested = "simulator only"
     serial_termination = "\r"
     envelopes: ClassVar[Mapping[str, Sequence[Corner]]] = {
@@ -24,6 +24,8 @@ class Keithley2400(SourceMeter):
         "2410": (Corner(21, 1.05), Corner(1100, 0.021)),
         "2420": (Corner(21, 3.15), Corner(63, 1.05)),
         "2425": (Corner(21, 3.15), Corner(105, 1.05)),
+        "2430": (Corner(21, 3.15), Corner(105, 1.05)),
+        "2440": (Corner(10.5, 5.25), Corner(42, 1.05)),
     }
 
     def __init__(self, options: SourceMeterOptions, links: Links) -> None:
@@ -33,8 +35,8 @@ class Keithley2400(SourceMeter):
 
     def identify(self) -> str:
         identity = super().identify()
-        # A 2420 sinks the top third of its current for only 60 % of the time.
-        self.sustained = 2 / 3 if self.envelope is self.envelopes["2420"] else 1.0
+        # A 2420 sinks the top third of its current for only 60 % of the time; a 2440 may too.
+        self.sustained = 2 / 3 if self.model in ("2420", "2440") else 1.0
         return identity
 
     def set_up(self) -> None:
@@ -43,13 +45,19 @@ class Keithley2400(SourceMeter):
                 # A fixed range acts as a compliance.
                 ":SENS:CURR:RANG:AUTO ON",
                 ":SENS:VOLT:RANG:AUTO ON",
+                # Going to local fixes the source ranges, and a level beyond one is refused.
+                ":SOUR:VOLT:RANG:AUTO ON",
+                ":SOUR:CURR:RANG:AUTO ON",
                 ":SOUR:CURR:MODE FIX",
                 # Its timestamps have seven digits, so they coarsen as they grow.
                 ":SYST:TIME:RES",
             ],
             required=[
+                # Only the 2430 has a pulse mode, in which it measures one quantity.
+                *([":SOUR:FUNC:SHAP DC"] if self.model == "2430" else []),
                 # Unless both are measured, the one that is sourced is reported as programmed.
                 ":SENS:RES:MODE MAN",
+                ":SENS:FUNC:CONC ON",
                 ":SENS:FUNC:ALL",
                 f":FORM:ELEM {','.join(_ELEMENTS)}",
                 f":SENS:CURR:NPLC {spelt(self.options.nplc)}",

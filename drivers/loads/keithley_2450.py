@@ -1,4 +1,4 @@
-"""Keithley 2450 and 2460 SourceMeters, which sweep in evenly spaced runs."""
+"""Keithley 2450, 2460, 2461 and 2470 SourceMeters, which sweep in evenly spaced runs."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -7,20 +7,29 @@ import numpy as np
 
 from drivers.errors import InstrumentError, Refused
 from drivers.loads.source_meter import Corner, Reading, SourceMeter, level
-from drivers.scpi import numbers_in, spelt
+from drivers.scpi import numbers_in, spelt, state_in
 
 _BUFFER = '"defbuffer1"'
 # A range reaches this far past its name.
 _OVER_RANGE = 1.05
+# With the interlock open, the output stops between these, in V. The manuals give 37 to 42.
+_SURELY_FREE, _SURELY_STOPPED = 36.0, 42.0
+_LIMITED_BY_INTERLOCK = "5074"
 
 
 class Keithley2450(SourceMeter):
-    title = "Keithley 2450 or 2460"
+    title = "Keithley 2450, 2460, 2461 or 2470"
     tested = "simulator only"
     envelopes: ClassVar[Mapping[str, Sequence[Corner]]] = {
         "2450": (Corner(21, 1.05), Corner(210, 0.105)),
         "2460": (Corner(7, 7), Corner(10, 5), Corner(21, 4), Corner(100, 1)),
+        "2461": (Corner(7, 7), Corner(10, 5), Corner(21, 4), Corner(100, 1)),
+        "2470": (Corner(21, 1.05), Corner(210, 0.105), Corner(1100, 0.0105)),
     }
+    # Without a function, the query may go unanswered.
+    off_states = (":OUTP:VOLT:SMOD", ":OUTP:CURR:SMOD")
+    notices = (_LIMITED_BY_INTERLOCK,)
+    _was_closed = False
 
     def identify(self) -> str:
         identity = super().identify()
@@ -35,7 +44,7 @@ class Keithley2450(SourceMeter):
         sense = "ON" if self.options.remote_sense else "OFF"
         nplc = spelt(self.options.nplc)
         self.prepare(
-            optional=["SENS:VOLT:RANG:AUTO ON", f"SENS:CURR:NPLC {nplc}"],
+            optional=["SENS:VOLT:RANG:AUTO ON", f"SENS:CURR:NPLC {nplc}", "SOUR:CURR:READ:BACK ON"],
             required=[
                 "SENS:CURR:RANG:AUTO ON",
                 f"SENS:CURR:RSEN {sense}",
@@ -43,6 +52,19 @@ class Keithley2450(SourceMeter):
                 "SOUR:VOLT:READ:BACK ON",
             ],
         )
+
+    def reach(self) -> float:
+        self._was_closed = self._interlock_closed()
+        return super().reach() if self._was_closed else _SURELY_STOPPED
+
+    def check_unclamped(self, reading: Reading) -> None:
+        # The limit may have been set while the interlock was open, or it may have opened since.
+        if abs(reading.v) >= _SURELY_FREE and not (self._was_closed and self._interlock_closed()):
+            raise Refused(
+                f"the open circuit reads {abs(reading.v):.3g} V, where the source-meter's open "
+                f"interlock may clip it: close the interlock to measure above {_SURELY_FREE:g} V"
+            )
+        super().check_unclamped(reading)
 
     def source_no_current(self, compliance: float) -> None:
         limit = f"SOUR:CURR:VLIM {spelt(compliance)}"
@@ -99,6 +121,11 @@ class Keithley2450(SourceMeter):
             self.close_output()
         rows = zip(numbers[0::3], numbers[1::3], numbers[2::3], strict=True)
         return [Reading(*row) for row in rows]
+
+    def _interlock_closed(self) -> bool:
+        # Despite the query's name, 1 means closed.
+        query = ":OUTP:INT:TRIP?"
+        return state_in(self.link.query(query), query, self.link)
 
     def _range(self) -> str:
         return f"SOUR:VOLT:RANG {spelt(min(self.ceiling, self.corner.voltage / _OVER_RANGE))}"

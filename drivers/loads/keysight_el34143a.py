@@ -5,11 +5,7 @@ from typing import ClassVar
 
 from drivers.load import Ratings
 from drivers.loads.commands import Commands
-from drivers.loads.scpi import NoRange, ScpiLoad, ScpiLoadOptions
-
-
-class KeysightOptions(ScpiLoadOptions):
-    current_range: NoRange = None
+from drivers.loads.scpi import ScpiLoad
 
 
 class KeysightEl34143a(ScpiLoad):
@@ -17,14 +13,16 @@ class KeysightEl34143a(ScpiLoad):
 
     title = "Keysight EL34143A"
     tested = "simulator only"
-    options_model = KeysightOptions
     commands = Commands(
         identity=r"Keysight[^,]*,\s*EL34143A",
         remote=["SYST:COMM:RLST REM"],
+        # A range is refused unless it holds the constant-current level, and every one holds this.
+        tidy=["CURR 0.012"],
         set_up=["MODE VOLT"],
         sense_on="VOLT:SENS EXT",
         sense_off="VOLT:SENS INT",
         voltage_range="VOLT:RANG {}",
+        current_range="CURR:RANG {}",
         level="VOLT {}",
         on="INP 1",
         off="INP 0",

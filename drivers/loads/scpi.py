@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, ClassVar, NoReturn, Self
+from typing import Annotated, ClassVar, NamedTuple, NoReturn, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -27,6 +27,15 @@ NoRange = Annotated[None, BeforeValidator(_no_range)]
 """The type of a range option that a driver has no command for."""
 
 
+class _Span(NamedTuple):
+    """A range or a current limit, and the command that sets it."""
+
+    setting: str
+    unit: str
+    value: float | None
+    configured: bool
+
+
 class ScpiLoadOptions(VisaOptions, LoadOptions):
     pass
 
@@ -41,6 +50,8 @@ class ScpiLoad(Load):
     """Ratings by a pattern in the identity."""
     current_limit: ClassVar[str | None] = None
     """A setting that caps the current in constant-voltage mode; it is opened to the rating."""
+    widest: ClassVar[str | None] = None
+    """The word that asks for the widest range, where neither model nor config gives a figure."""
     serial_termination: ClassVar[str] = "\n"
     lowest_set_point = 0.1
 
@@ -72,16 +83,11 @@ class ScpiLoad(Load):
         optional, required = [*commands.tidy], [*commands.set_up]
         if sense := commands.sense_on if options.remote_sense else commands.sense_off:
             (required if options.remote_sense else optional).append(sense)
-        ranges = (
-            (commands.voltage_range, options.voltage_range, self.model_ratings.voltage),
-            (commands.current_range, options.current_range, self.model_ratings.current),
-            (self.current_limit, None, self.model_ratings.current),
-        )
-        for setting, configured, widest in ranges:
-            if setting and configured:
-                required.append(filled(setting, configured))
-            elif setting and widest:
-                optional.append(filled(setting, widest))
+        for setting, _, span, configured in self._spans():
+            if span:
+                (required if configured else optional).append(filled(setting, span))
+            elif self.widest:
+                optional.append(setting.replace("{}", self.widest))
         with self.link.lock:
             self.send(*optional)
             if commands.error:
@@ -130,9 +136,8 @@ class ScpiLoad(Load):
     def sweep(self, request: SweepRequest) -> Trace:
         trace = super().sweep(request)
         # At the end of a range, some loads clip the reading or the level without a word.
-        v, i = max(p.v for p in trace.points), max(p.i for p in trace.points)
-        peaks = ((v, self.options.voltage_range), (i, self.options.current_range))
-        if any(span and peak >= _FULL_SCALE * span for peak, span in peaks):
+        peak = {"V": max(p.v for p in trace.points), "A": max(p.i for p in trace.points)}
+        if any(span and peak[unit] >= _FULL_SCALE * span for _, unit, span, _ in self._spans()):
             return replace(trace, flags=(*trace.flags, "saturated"))
         return trace
 
@@ -169,6 +174,21 @@ class ScpiLoad(Load):
 
     def reply_to(self, query: str) -> str:
         return self.link.query(query)
+
+    def _spans(self) -> list[_Span]:
+        """A range that is not configured covers the model, or else the config's limit."""
+        commands, options = self.commands, self.options
+        volts = self.model_ratings.voltage or options.max_voltage
+        amps = self.model_ratings.current or options.max_current
+        return [
+            _Span(setting, unit, configured or most, configured is not None)
+            for setting, unit, configured, most in (
+                (commands.voltage_range, "V", options.voltage_range, volts),
+                (commands.current_range, "A", options.current_range, amps),
+                (self.current_limit, "A", None, amps),
+            )
+            if setting
+        ]
 
     def _take(self, *commands: str) -> None:
         with self.link.lock:

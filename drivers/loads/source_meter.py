@@ -20,7 +20,6 @@ from drivers.transports.link import Links
 from drivers.transports.visa import VisaLink
 
 _ERROR = ":SYST:ERR?"
-_HIGH_IMPEDANCE = ":OUTP:SMOD HIMP"
 _RELAY_SECONDS = 0.02
 # A hardware sweep cannot be interrupted, so a curve is taken in pieces no longer than this.
 _PIECE_SECONDS = 1.0
@@ -61,6 +60,11 @@ class SourceMeter(Load):
     envelopes: ClassVar[Mapping[str, Sequence[Corner]]]
     """By model number, and by rising voltage."""
     serial_termination: ClassVar[str] = "\n"
+    off_states: ClassVar[Sequence[str]] = (":OUTP:SMOD",)
+    """The headers that set and, with a question mark, read the state of an output that is off."""
+    notices: ClassVar[tuple[str, ...]] = ()
+    """The codes in its error queue that refuse nothing."""
+    model = ""
     sustained = 1.0
     """The share of a corner's current that it may sink for ever."""
 
@@ -98,10 +102,21 @@ class SourceMeter(Load):
         """As many of these, from the first, as one hardware sweep can take."""
         return voltages
 
+    def reach(self) -> float:
+        """The highest voltage that its output can stand at, at present."""
+        return self.envelope[-1].voltage
+
+    def check_unclamped(self, reading: Reading) -> None:
+        """Raise Refused if this reading of the open circuit may be the instrument's own limit."""
+        at_limit = abs(reading.v) >= _AT_LIMIT * self.envelope[-1].voltage
+        if at_limit or reading.limited or abs(reading.i) > self.options.idle_current:
+            raise Refused(f"the module is over the source-meter's limit of {abs(reading.v):.3g} V")
+
     def identify(self) -> str:
         pattern = rf"KEITHLEY[^,]*,\s*MODEL ({'|'.join(self.envelopes)})"
         identity = self.link.identify(pattern, self.title)
-        self.envelope = self.envelopes[re.findall(pattern, identity, re.IGNORECASE)[0]]
+        self.model = re.findall(pattern, identity, re.IGNORECASE)[0]
+        self.envelope = self.envelopes[self.model]
         power = max(v * i for v, i in self.envelope)
         self.model_ratings = Ratings(self.envelope[-1].voltage, self.envelope[0].current, power)
         return identity
@@ -132,14 +147,12 @@ class SourceMeter(Load):
 
     def open_circuit(self) -> Point:
         # A module above the compliance would be clamped, at any current: allow the whole range.
-        self.source_no_current(self.envelope[-1].voltage)
+        self.source_no_current(self.reach())
         self.close_output()
         reading = self.read(open_circuit=True)
         self.switch_off()
         point = self._point(reading, self.clock.monotonic())
-        clamped = abs(point.v) >= _AT_LIMIT * self.envelope[-1].voltage
-        if clamped or reading.limited or abs(point.i) > self.options.idle_current:
-            raise Refused(f"the module is over the source-meter's limit of {abs(point.v):.3g} V")
+        self.check_unclamped(reading)
         return point
 
     def switch_on(self, voltage: float) -> None:
@@ -210,7 +223,7 @@ class SourceMeter(Load):
 
     def close_output(self) -> None:
         # Some models keep an off state for each source function.
-        self.send(_HIGH_IMPEDANCE)
+        self.send(*(f"{header} HIMP" for header in self.off_states))
         self._confirm_high_impedance()
         self.send(":OUTP ON")
         self.check_running()
@@ -222,7 +235,7 @@ class SourceMeter(Load):
     def send(self, *commands: str) -> None:
         for command in commands:
             self.link.write(command)
-        check_accepted(self.link, _ERROR, commands)
+        check_accepted(self.link, _ERROR, commands, self.notices)
 
     def _stay_under_open_circuit(self, points: Sequence[Point]) -> None:
         """Current flowing into the module means that Voc has fallen since it was measured."""
@@ -244,12 +257,14 @@ class SourceMeter(Load):
 
     def _write_off(self) -> None:
         # In this order: in any other off state, switching off pulls the module towards 0 V.
-        self.link.write(_HIGH_IMPEDANCE)
+        for header in self.off_states:
+            self.link.write(f"{header} HIMP")
         self.link.write(":OUTP OFF")
 
     def _confirm_high_impedance(self) -> None:
-        if not (state := self.link.query(":OUTP:SMOD?")).upper().startswith("HIMP"):
-            raise InstrumentError(f"the output-off state is {state[:20]!r}, not high impedance")
+        for header in self.off_states:
+            if not (state := self.link.query(f"{header}?")).upper().startswith("HIMP"):
+                raise InstrumentError(f"the output-off state is {state[:20]!r}, not high impedance")
 
 
 def level(voltage: float) -> str:

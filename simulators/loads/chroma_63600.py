@@ -1,6 +1,8 @@
 """A Chroma 63600 mainframe and the load modules in it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from simulators.device import Clock
 from simulators.scpi import ScpiDevice, ScpiError, boolean, choice, number
@@ -8,10 +10,14 @@ from simulators.sink import Sink
 
 _RATINGS = {"63610-80-20": (80, 20, 100), "63630-80-60": (80, 60, 300)}
 _MODES = [mode + span for mode in ("CC", "CR", "CV", "CP") for span in "LMH"]
+# An average no longer than this, in seconds, is left to the sink's own meters.
+_SHORT_WINDOW = 0.02
 
 
 @dataclass
 class Channel:
+    """It starts as another user left it: disabled, averaging for 2 s, and idle under 3 V."""
+
     sink: Sink
     model: str
     serial: str
@@ -19,6 +25,30 @@ class Channel:
     mode: str = "CCH"
     asked_on: bool = False
     remote_sense: bool = False
+    active: bool = False
+    window: float = 2.0
+    v_on: float = 3.0
+    v_off: float = 3.0
+    _past: list[tuple[float, float, float]] = field(default_factory=list)
+    """The V and A that stood until each time."""
+
+    def reading(self) -> tuple[float, float]:
+        """V and A, averaged over the window."""
+        sink = self.sink
+        v, i = sink.voltage(), min(sink.current(), self.current_limit)
+        if self.window <= _SHORT_WINDOW:
+            return v, i
+        now = sink.clock.monotonic()
+        since = now - self.window
+        self._past = [*(row for row in self._past if row[0] > since), (now, v, i)]
+        times, volts, amps = np.array(self._past).T
+        shares = np.diff(times, prepend=since) / self.window
+        return float(shares @ volts), float(shares @ amps)
+
+    def regulate(self) -> None:
+        self.asked_on &= not self.sink.tripped
+        sinking = self.sink.set_point >= max(self.v_on, self.v_off)
+        self.sink.on = self.asked_on and self.active and sinking and self.mode.startswith("CV")
 
 
 class Chroma63600(ScpiDevice):
@@ -35,6 +65,10 @@ class Chroma63600(ScpiDevice):
         self.handlers |= {
             "CHAN": self._select,
             "CHAN:ID?": lambda _: f"CHROMA,{self._its.model},{self._its.serial},1.92,1.92",
+            "CHAN:ACT": lambda state: setattr(self._its, "active", boolean(state)),
+            "CONF:WIND": lambda seconds: setattr(self._its, "window", number(seconds, 0.001, 10)),
+            "CONF:VOLT:ON": lambda v: setattr(self._its, "v_on", number(v, self._its.v_off, 80)),
+            "CONF:VOLT:OFF": lambda v: setattr(self._its, "v_off", number(v, 0, self._its.v_on)),
             "MODE": lambda mode: setattr(self._its, "mode", choice(mode, *_MODES)),
             "VOLT:L1": lambda v: setattr(self._its.sink, "set_point", number(v, 0, 80)),
             "VOLT:ILIM": lambda a: setattr(
@@ -47,8 +81,8 @@ class Chroma63600(ScpiDevice):
             "MEAS:INP": lambda at: setattr(
                 self._its, "remote_sense", choice(at, "UUT", "LOAD") == "UUT"
             ),
-            "MEAS:VOLT?": lambda _: f"{self._its.sink.voltage():.4f}",
-            "MEAS:CURR?": lambda _: f"{min(self._its.sink.current(), self._its.current_limit):.4f}",
+            "MEAS:VOLT?": lambda _: f"{self._its.reading()[0]:.4f}",
+            "MEAS:CURR?": lambda _: f"{self._its.reading()[1]:.4f}",
         }
 
     def fit(self, channel: int, sink: Sink, serial: str, model: str = "63630-80-60") -> None:
@@ -59,8 +93,7 @@ class Chroma63600(ScpiDevice):
     def execute(self, header: str, argument: str) -> str | None:
         reply = super().execute(header, argument)
         for channel in self.channels.values():
-            channel.asked_on &= not channel.sink.tripped
-            channel.sink.on = channel.asked_on and channel.mode.startswith("CV")
+            channel.regulate()
         return reply
 
     @property

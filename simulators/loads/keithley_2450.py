@@ -1,4 +1,4 @@
-"""A Keithley 2450 or 2460 SourceMeter."""
+"""A Keithley 2450, 2460, 2461 or 2470 SourceMeter."""
 
 import numpy as np
 
@@ -9,13 +9,23 @@ from simulators.sink import Sink
 _ENVELOPES = {
     "2450": ((21, 1.05), (210, 0.105)),
     "2460": ((7.35, 7.35), (10.5, 5.25), (21, 4.2), (105, 1.05)),
+    "2461": ((7.35, 7.35), (10.5, 5.25), (21, 4.2), (105, 1.05)),
+    "2470": ((21, 1.05), (210, 0.105), (1100, 0.0105)),
 }
-_RANGES = {"2450": (0.02, 0.2, 2, 20, 200), "2460": (0.2, 2, 7, 10, 20, 100)}
+_RANGES = {
+    "2450": (0.02, 0.2, 2, 20, 200),
+    "2460": (0.2, 2, 7, 10, 20, 100),
+    "2461": (0.2, 2, 7, 10, 20, 100),
+    "2470": (0.2, 2, 20, 200, 1000),
+}
 _SWEEP_DEFAULTS = ("-1", "1", "BEST", "ON")
 
 
 class Keithley2450(SourceMeter):
-    """A sweep switches the output on, and by default ends at the current limit."""
+    """A sweep switches the output on, and by default ends at the current limit.
+
+    Its interlock is open, as it is out of the box, and it tells its off state only by function.
+    """
 
     def __init__(self, sink: Sink, serial: str = "04516939", model: str = "2460") -> None:
         self._ranges = _RANGES[model]
@@ -23,8 +33,14 @@ class Keithley2450(SourceMeter):
         super().__init__(sink, identity, _ENVELOPES[model])
         self.language = "SCPI"
         self.off_after_sweep = True
+        self.interlock_closed = False
+        self.interlock_stop = 37.0 if model == "2450" else 42.0
+        for function in self.off_states:
+            self._keep_off_state(function)
         self.handlers |= {
             "*LANG?": lambda _: self.language,
+            "OUTP:INT:TRIP?": lambda _: str(int(self.interlock_closed)),
+            "SOUR:CURR:READ:BACK": lambda on: setattr(self, "reads_back_current", boolean(on)),
             "*WAI": lambda _: None,
             "SENS:FUNC": lambda name: setattr(self, "sensed", choice(name, "VOLT", "CURR")),
             "SENS:CURR:RSEN": lambda on: self.remote_sense.update(CURR=boolean(on)),
@@ -43,7 +59,7 @@ class Keithley2450(SourceMeter):
 
     def power_cycle(self) -> None:
         super().power_cycle()
-        self.sensed, self.reads_back = "CURR", True
+        self.sensed, self.reads_back, self.reads_back_current = "CURR", True, True
         self.remote_sense = {"CURR": False, "VOLT": False}
         self._reach: float | None = None
         self._buffer: list[Sample] = []
@@ -58,6 +74,15 @@ class Keithley2450(SourceMeter):
             raise ScpiError(-285, "TSP Syntax error")
         return super().execute(header, argument)
 
+    def stop(self) -> float:
+        return self.max_voltage if self.interlock_closed else self.interlock_stop
+
+    def set_output(self, on: bool) -> None:
+        volts = self.volts if self.function == "VOLT" else self.voltage_limit
+        if on and not self.sink.on and not self.interlock_closed and abs(volts) > 21:
+            self.errors.append(ScpiError(5074, "Output voltage limited by interlock"))
+        super().set_output(on)
+
     def set_level(self, volts: float) -> None:
         if self._reach and abs(volts) > self._reach:
             raise ScpiError(-222, "Parameter data out of range")
@@ -65,6 +90,12 @@ class Keithley2450(SourceMeter):
 
     def check_envelope(self, volts: float, amps: float) -> None:
         super().check_envelope(self._reach or volts, amps)
+
+    def _keep_off_state(self, function: str) -> None:
+        self.handlers[f"OUTP:{function}:SMOD?"] = lambda _: self.off_states[function]
+        self.handlers[f"OUTP:{function}:SMOD"] = lambda state: self.off_states.update(
+            {function: choice(state, "NORM", "HIMP", "ZERO", "GUAR")}
+        )
 
     def _set_range(self, volts: float) -> None:
         reach = round(1.05 * next((r for r in self._ranges if volts <= r), self._ranges[-1]), 3)
@@ -92,6 +123,8 @@ class Keithley2450(SourceMeter):
         sample = self.sample(self.volts, delay)
         if self.function == "VOLT" and not self.reads_back:
             sample = sample._replace(v=self.volts)
+        if self.function == "CURR" and not self.reads_back_current:
+            sample = sample._replace(i=self.amps)
         self._buffer.append(sample)
         return sample
 

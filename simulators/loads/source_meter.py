@@ -46,7 +46,6 @@ class SourceMeter(ScpiDevice):
             "OUTP": lambda state: self.set_output(boolean(state)),
             "OUTP?": lambda _: str(int(sink.on)),
             "OUTP:SMOD": self._set_off_state,
-            "OUTP:SMOD?": lambda _: self.off_states[self.function],
         }
 
     def power_cycle(self) -> None:
@@ -56,6 +55,10 @@ class SourceMeter(ScpiDevice):
         self.volts = self.amps = 0.0
         self.current_limit, self.voltage_limit, self.nplc = 105e-6, 21.0, 1.0
         self.auto_current = self.auto_voltage = True
+
+    def stop(self) -> float:
+        """The voltage that the output cannot pass."""
+        return self.max_voltage
 
     def set_level(self, volts: float) -> None:
         self.check_envelope(volts, self.current_limit)
@@ -97,11 +100,12 @@ class SourceMeter(ScpiDevice):
         v_oc = source.v_oc()
         if self.function == "CURR":
             # A range that is fixed low clamps as the limit does.
-            clamp = self.voltage_limit if self.auto_voltage else min(self.voltage_limit, 2.1)
+            clamp = min(self.voltage_limit, self.stop() if self.auto_voltage else 2.1)
             if v_oc <= clamp:
                 return sign * v_oc, 0.0, False
             self.harm.append(f"{v_oc:.1f} V against a compliance of {clamp:g} V")
             return sign * clamp, sign * source.current(clamp), True
+        volts = min(volts, self.stop())
         limit = self.current_limit if self.auto_current else min(self.current_limit, 105e-6)
         if abs(source.current(volts)) <= limit:
             return volts, source.current(volts), False

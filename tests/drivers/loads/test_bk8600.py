@@ -157,3 +157,21 @@ def test_a_stale_one_is_not_taken_for_an_identity_that_ends_in_one(sink, serve, 
     device.handlers["*IDN?"] = lambda _: next(replies)
     with pytest.raises(InstrumentError, match=r"\*IDN\? was answered with '1'"):
         sweep(connect("bk8600", serve(device)))
+
+
+@pytest.mark.parametrize(
+    ("limits", "ranges"), [({"max_voltage": 60, "max_current": 12}, (60, 12)), ({}, (120, 120))]
+)
+def test_an_unknown_models_ranges_follow_its_limits(sink, serve, connect, sweep, limits, ranges):
+    device = Bk8600(sink, model="8699")
+    device.voltage_range, device.current_range = 18, 3
+    trace = sweep(connect("bk8600", serve(device), **limits))
+    assert (trace.flags, (device.voltage_range, device.current_range)) == ((), ranges)
+    assert max(point.i for point in trace.points) == pytest.approx(8.49, abs=0.01)
+
+
+def test_a_current_clipped_at_the_range_that_follows_max_current_is_flagged(
+    sink, serve, connect, sweep
+):
+    session = connect("bk8600", serve(Bk8600(sink, model="8699")), max_current=8)
+    assert "saturated" in sweep(session).flags

@@ -28,7 +28,8 @@ def test_exact_exchange(frame, serve, connect, heard):
         load.switch_off()
     off = "CHAN 1|LOAD OFF|CHAN 1|LOAD?"
     assert heard(frame) == (
-        f"*IDN?|CHAN 1|CHAN:ID?|{off}|CHAN 1|LOAD:PROT:CLE|VOLT:STAT:ILIM 60|"
+        f"*IDN?|CHAN 1|CHAN:ID?|{off}|CHAN 1|CHAN:ACT ON|LOAD:PROT:CLE|CONF:WIND 0.02|"
+        "CONF:VOLT:OFF 0|CONF:VOLT:ON 0|VOLT:STAT:ILIM 60|"
         "CHAN 1|MODE CVH|MEAS:INP UUT|*IDN?|"
         "CHAN 1|VOLT:STAT:L1 30|LOAD ON|LOAD?|CHAN 1|VOLT:STAT:L1 28.5|LOAD?|"
         f"CHAN 1|MEAS:VOLT?|MEAS:CURR?|CHAN 1|LOAD:PROT?|CHAN 1|LOAD?|{off}"
@@ -81,3 +82,17 @@ def test_a_trip_is_named_and_cleared_with_a_left_over_limit(frame, sink, serve, 
         sweep(session)
     sink.max_power, frame.channels[1].current_limit = 300, 2
     assert max(point.i for point in sweep(session).points) == pytest.approx(8.49, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "left", [b"CHAN:ACT OFF", b"CONF:WIND 10", b"CONF:VOLT:ON 20;CONF:VOLT:OFF 15"]
+)
+def test_what_another_user_left_is_undone(frame, sink, serve, connect, sweep, left):
+    session = connect("chroma-63600", serve(frame), channel=1)
+    sweep(session)
+    frame.answer(b"CHAN 1;" + left)
+    trace = sweep(session, settling_time=0.05)
+    assert (trace.flags, list(frame.errors)) == ((), [])
+    assert min(point.v for point in trace.points) < 1.5
+    for v, i, _ in trace.points:
+        assert i == pytest.approx(sink.source.current(v), abs=1e-3)

@@ -15,7 +15,7 @@ def test_exact_exchange(sink, serve, connect, heard):
         load.switch_off()
     off = "SYST:COMM:RLST REM|INP 0|INP?"
     assert heard(device) == (
-        f"*IDN?|{off}|VOLT:RANG 150|MODE VOLT|VOLT:SENS EXT|*IDN?|"
+        f"*IDN?|{off}|CURR 0.012|VOLT:RANG 150|CURR:RANG 60|MODE VOLT|VOLT:SENS EXT|*IDN?|"
         f"VOLT 30|INP 1|INP?|VOLT 28.5|INP?|MEAS:VOLT?|MEAS:CURR?|INP?|{off}"
     )
     assert not device.errors
@@ -33,3 +33,10 @@ def test_a_trip_is_seen_without_a_status_query(sink, serve, connect, sweep):
     sink.max_current = 5
     with pytest.raises(Refused, match="went off by itself"):
         sweep(session)
+
+
+def test_the_panels_low_current_range_is_widened_unless_asked_for(sink, serve, connect, sweep):
+    address = serve(KeysightEl34143a(sink))
+    trace = sweep(connect("keysight-el34143a", address))
+    assert max(point.i for point in trace.points) == pytest.approx(8.49, abs=0.01)
+    assert "saturated" in sweep(connect("keysight-el34143a", address, current_range=6)).flags

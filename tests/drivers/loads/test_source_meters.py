@@ -11,6 +11,7 @@ from simulators.modules import Design, Module
 SMALL = Design().sized(i_sc=0.9, v_oc=18)
 OFF = ":OUTP:SMOD HIMP|:OUTP OFF|:OUTP?|:OUTP:SMOD?"
 ON = ":OUTP:SMOD HIMP|:SYST:ERR?|:OUTP:SMOD?|:OUTP ON|:SYST:ERR?|:OUTP?"
+HIMP, ASK = ":OUTP:VOLT:SMOD HIMP|:OUTP:CURR:SMOD HIMP", ":OUTP:VOLT:SMOD?|:OUTP:CURR:SMOD?"
 
 
 @pytest.fixture
@@ -25,7 +26,7 @@ def sky(sink):
 def device(request, sink, sky):
     simulator = {"2400": Keithley2400, "2450": Keithley2450}[request.param]
     made = simulator(sink, model=request.param)
-    made.driver = f"keithley-{request.param}"
+    made.driver, made.interlock_closed = f"keithley-{request.param}", True
     yield made
     assert made.harm == []
 
@@ -52,8 +53,9 @@ def test_exact_exchange_of_a_2400(sink, sky, serve, connect, heard):
     session = connect("keithley-2400", serve(device), remote_sense=True, terminals="rear")
     one = ":SOUR:VOLT:MODE FIX|:TRIG:COUN 1|:SOUR:DEL 0|:SYST:ERR?"
     assert list(exchange(session, device, heard)) == [
-        f"*IDN?|{OFF}|:SENS:CURR:RANG:AUTO ON|:SENS:VOLT:RANG:AUTO ON|:SOUR:CURR:MODE FIX|"
-        ":SYST:TIME:RES|:SYST:ERR?|:ROUT:TERM REAR|:SENS:RES:MODE MAN|:SENS:FUNC:ALL|"
+        f"*IDN?|{OFF}|:SENS:CURR:RANG:AUTO ON|:SENS:VOLT:RANG:AUTO ON|"
+        ":SOUR:VOLT:RANG:AUTO ON|:SOUR:CURR:RANG:AUTO ON|:SOUR:CURR:MODE FIX|:SYST:TIME:RES|"
+        ":SYST:ERR?|:ROUT:TERM REAR|:SENS:RES:MODE MAN|:SENS:FUNC:CONC ON|:SENS:FUNC:ALL|"
         f":FORM:ELEM VOLT,CURR,RES,TIME,STAT|:SENS:CURR:NPLC 0.1|:SYST:RSEN ON|{one}|*IDN?",
         ":TRIG:COUN 1|:SOUR:FUNC CURR|:SOUR:CURR:LEV 0|:SENS:VOLT:PROT 210|:SYST:ERR?|"
         f"{ON}|:READ?|{OFF}",
@@ -67,17 +69,24 @@ def test_exact_exchange_of_a_2400(sink, sky, serve, connect, heard):
 def test_exact_exchange_of_a_2460(sink, sky, serve, connect, heard):
     device = Keithley2450(sink)
     session = connect("keithley-2450", serve(device), remote_sense=True, nplc=1)
+    device.interlock_closed = True
+    off, on = (
+        f"{HIMP}|:OUTP OFF|:OUTP?|{ASK}",
+        f"{HIMP}|:SYST:ERR?|{ASK}|:OUTP ON|:SYST:ERR?|:OUTP?",
+    )
     assert list(exchange(session, device, heard)) == [
-        f"*IDN?|*LANG?|{OFF}|SENS:VOLT:RANG:AUTO ON|SENS:CURR:NPLC 1|:SYST:ERR?|"
+        f"*IDN?|*LANG?|{off}|SENS:VOLT:RANG:AUTO ON|SENS:CURR:NPLC 1|"
+        "SOUR:CURR:READ:BACK ON|:SYST:ERR?|"
         "SENS:CURR:RANG:AUTO ON|SENS:CURR:RSEN ON|SENS:VOLT:RSEN ON|SOUR:VOLT:READ:BACK ON|"
         ":SYST:ERR?|*IDN?",
+        ":OUTP:INT:TRIP?|"
         'SOUR:FUNC CURR|SENS:FUNC "VOLT"|:SOUR:CURR:LEV 0|SOUR:CURR:VLIM 100|:SYST:ERR?|'
-        f'{ON}|READ? "defbuffer1", SOUR, READ|{OFF}',
+        f'{on}|READ? "defbuffer1", SOUR, READ|{off}',
         'SOUR:FUNC VOLT|SENS:FUNC "CURR"|:SOUR:VOLT:LEV 0|SOUR:VOLT:ILIM 1|SOUR:VOLT:RANG 18|'
-        f"SOUR:VOLT:ILIM 4|:SOUR:VOLT:LEV 17.82|:SYST:ERR?|{ON}",
+        f"SOUR:VOLT:ILIM 4|:SOUR:VOLT:LEV 17.82|:SYST:ERR?|{on}",
         ":OUTP?|TRAC:CLE|SOUR:SWE:VOLT:LIN 16, 14, 3, 0.005, 1, BEST, OFF|:SYST:ERR?|INIT|*WAI|"
         'TRAC:ACT?|TRAC:DATA? 1, 3, "defbuffer1", SOUR, READ, REL|'
-        f"SOUR:VOLT:RANG 18|:SOUR:VOLT:LEV 14|:SYST:ERR?|:OUTP?|{ON}",
+        f"SOUR:VOLT:RANG 18|:SOUR:VOLT:LEV 14|:SYST:ERR?|:OUTP?|{on}",
     ]
 
 
@@ -158,7 +167,7 @@ def test_a_power_cycle_and_another_users_settings_are_undone(device, session, si
 
 
 def test_the_output_stays_off_unless_high_impedance_is_confirmed(device, session, sweep):
-    device.handlers["OUTP:SMOD"] = lambda _: None
+    device.handlers["OUTP:SMOD"] = device.handlers["OUTP:CURR:SMOD"] = lambda _: None
     with pytest.raises(InstrumentError, match="'NORM', not high impedance"):
         sweep(session)
     assert device.relay_closings == 0
@@ -280,3 +289,60 @@ def test_a_2450_sweep_that_ends_early_is_refused(sink, sky, serve, connect, swee
     device.handlers["TRAC:ACT?"] = lambda _: "1"
     with pytest.raises(Refused, match="ended after 1 of"):
         sweep(connect("keithley-2450", serve(device)))
+
+
+def test_a_2400_that_went_to_local_on_a_low_range_is_swept_whole(sink, sky, serve, connect, sweep):
+    device = Keithley2400(sink)
+    session = connect("keithley-2400", serve(device))
+    sweep(session)
+    device.answer(b":OUTP OFF;:SOUR:VOLT:LEV 0.1;:SYST:LOC;:SENS:FUNC:CONC OFF")
+    trace = sweep(session)
+    assert trace.flags == ()
+    assert max(v * i for v, i, _ in trace.points) == pytest.approx(SMALL.truth()["p_mp"], rel=2e-3)
+
+
+@pytest.mark.parametrize("v_oc", [18, 33])
+def test_an_open_interlock_does_not_stop_a_low_module(sink, serve, connect, sweep, v_oc):
+    sink.source = Module(lambda: (1000.0, 25.0), Design().sized(i_sc=0.09, v_oc=v_oc))
+    device = Keithley2450(sink, model="2450")
+    trace = sweep(connect("keithley-2450", serve(device)))
+    assert (trace.flags, device.harm) == ((), [])
+    assert max(point.v for point in trace.points) == pytest.approx(v_oc, rel=1e-4)
+
+
+@pytest.mark.parametrize(("model", "v_oc"), [("2450", 37.5), ("2450", 45), ("2470", 42.5)])
+def test_a_voc_that_the_interlock_clips_is_refused(sink, serve, connect, sweep, model, v_oc):
+    # So small that the clamp draws less than `idle_current`.
+    sink.source = Module(lambda: (1000.0, 25.0), Design().sized(i_sc=0.04, v_oc=v_oc))
+    device = Keithley2450(sink, model=model)
+    session = connect("keithley-2450", serve(device))
+    with pytest.raises(Refused, match="close the interlock"):
+        sweep(session)
+    assert not sink.on
+    device.interlock_closed = True
+    assert max(point.v for point in sweep(session).points) == pytest.approx(v_oc, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("series", "model", "v_oc", "i_sc", "limit"),
+    [
+        (Keithley2400, "2430", 20, 3.0, 3.15),
+        (Keithley2400, "2430", 90, 1.0, 1.05),
+        (Keithley2400, "2440", 9, 5.0, 5.25),
+        (Keithley2400, "2440", 40, 1.0, 1.05),
+        (Keithley2450, "2461", 6, 6.5, 7),
+        (Keithley2450, "2461", 90, 0.9, 1),
+        (Keithley2450, "2470", 150, 0.1, 0.105),
+        (Keithley2450, "2470", 600, 0.01, 0.0105),
+    ],
+)
+def test_each_model_sweeps_to_its_corners(
+    sink, sky, serve, connect, sweep, series, model, v_oc, i_sc, limit
+):
+    design = Design().sized(i_sc=i_sc, v_oc=v_oc)
+    sink.source = Module(lambda: (1000.0, 25.0), design)
+    device = series(sink, model=model)
+    device.interlock_closed = True
+    trace = sweep(connect(f"keithley-{series.__name__[-4:]}", serve(device)), 60)
+    assert (trace.flags, device.current_limit, device.harm) == ((), limit, [])
+    assert max(v * i for v, i, _ in trace.points) == pytest.approx(design.truth()["p_mp"], rel=2e-3)
