@@ -15,13 +15,13 @@ from pvlib import pvsystem
 
 from benchmarks.curve_data import DATA
 from config.loading import load_config
-from daq.clock import SystemClock
+from daq.measuring.clock import SystemClock
+from daq.measuring.site import Site
 from daq.simulation import flat_out, scenes
 from daq.simulation.demo import run_demo, write_config
-from daq.site import Site
+from processing.sweep.result import derive
 from simulators.modules import Design
 from simulators.weather import Weather
-from storage.results import derive
 from tests.sites import NOON, flat_site, hardware, rows, seconds, settings, write_site
 
 PARAMETERS = ("i_sc", "v_oc", "p_mp")

@@ -20,16 +20,16 @@ from pathlib import Path
 
 import numpy as np
 
-from daq import store_keeper
-from daq.clock import SimulatedClock
-from daq.fault_log import FaultLog
-from daq.memory import open_store
-from daq.recorder import Measurement
+from daq.daemon import store_keeper
+from daq.daemon.previous_run import open_store
+from daq.daemon.store_keeper import StoreKeeper
+from daq.measuring.clock import SimulatedClock
+from daq.measuring.fault_log import FaultLog
+from daq.measuring.records import Measurement
+from daq.measuring.slots import Ledger
 from daq.simulation import flat_out
-from daq.slots import Ledger
-from daq.store_keeper import StoreKeeper
 from simulators.weather import sun_and_cloud
-from storage.records import NOT_RUNNING
+from storage.store.records import NOT_RUNNING
 from tests.sites import NOON, flat_site, rows, seconds, settings
 
 DAY, PERIOD = 86_400, 900

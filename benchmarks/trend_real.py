@@ -15,7 +15,7 @@ from daq import analysis
 from daq.analysis.series import Sifting
 from processing.trends.timeline import by_day
 from processing.trends.year_on_year import year_on_year
-from storage.database import open_for_reading
+from storage.store.database import open_for_reading
 
 # Runs in RdTools' environment: its rate on our series, then its own chain on the file.
 PEER = """

@@ -10,7 +10,7 @@ from daq.analysis import System, prepare
 from processing.trends.filters import Filters
 from simulators import ageing
 from simulators.modules import Design
-from storage.history import SWEEP_COLUMNS, History
+from storage.queries.history import SWEEP_COLUMNS, History
 
 # %/year (Smith, Jordan and Kurtz 2012).
 MODULE_7 = {"p_mp": -0.39, "i_sc": -0.30, "v_oc": -0.01, "ff": -0.09, "i_mp": -0.30, "v_mp": -0.06}

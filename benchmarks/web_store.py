@@ -13,9 +13,9 @@ from config.settings import Settings
 from daq.simulation.demo import template
 from simulators import ageing
 from simulators.modules import Design
-from storage.database import open_for_writing
-from storage.packed import pack_readings
-from storage.writer import Writer
+from storage.store.database import open_for_writing
+from storage.store.packed_columns import pack_readings
+from storage.store.writer import Writer
 from tests.sites import NOON
 from tests.storage.files.samples import curve
 

@@ -81,7 +81,7 @@ class Sensor(Instrument):
 
 
 class Switch(Instrument):
-    """Relays. Only `daq.multiplexer` moves them, so `set_up` must leave them as they are."""
+    """Relays. Only the multiplexer moves them, so `set_up` must leave them as they are."""
 
     @classmethod
     def unusable(cls, relay: int, options: Options) -> str | None:

@@ -17,12 +17,12 @@ from types import SimpleNamespace
 import tomlkit
 
 from config.settings import Settings
-from daq.clock import SimulatedClock, SystemClock
-from daq.recorder import Measurement
+from daq.measuring.clock import SimulatedClock, SystemClock
+from daq.measuring.records import Measurement
 from daq.simulation import flat_out
 from daq.simulation.rig import Rig, serve
 from simulators.weather import Weather
-from storage.records import Slot
+from storage.store.records import Slot
 
 IVDAQ = Path(sys.executable).with_name("ivdaq")
 NOON = 1_775_070_000.0  # 2026-04-01 19:00 UTC

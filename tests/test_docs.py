@@ -16,7 +16,7 @@ from config.calibration import SensorCalibration
 from config.loading import load_config
 from config.settings import Module, Nameplate, Schedule, Sensor, Site, Storage
 from daq.cli import app
-from daq.clock import SystemClock
+from daq.measuring.clock import SystemClock
 from drivers.catalogue import driver_names
 from drivers.load import LoadOptions
 from drivers.transports.modbus import ModbusOptions

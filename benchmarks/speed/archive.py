@@ -11,12 +11,12 @@ import numpy as np
 
 from benchmarks.curve_data import DATA, sdle
 from config.settings import Settings
-from storage.database import open_for_writing
-from storage.imports.sources import Source, add_source
-from storage.records import Points, Sample, Sweep
-from storage.result_rows import COLUMNS
-from storage.results import derive_many
-from storage.writer import Writer
+from processing.sweep.raw import Points, Sample, Sweep
+from processing.sweep.result import derive_many
+from storage.store.database import open_for_writing
+from storage.store.result_rows import COLUMNS
+from storage.store.sources import Source, add_source
+from storage.store.writer import Writer
 from tests.sites import NOON, document, module
 
 MODULES, PERIOD = 100, 300

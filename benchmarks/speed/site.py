@@ -20,8 +20,8 @@ import tomlkit
 from benchmarks import web_store
 from benchmarks.speed import Row
 from daq.simulation.flat_out import LOAD_LATENCY
-from storage.database import open_for_reading
-from storage.stored import load_sweeps
+from storage.queries.raw_sweeps import load_sweeps
+from storage.store.database import open_for_reading
 from tests.sites import IVDAQ, document, module, seconds, stop, until
 from tests.sites import rows as query
 

@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks.curve_data import sdle
 from benchmarks.speed import Row
 from benchmarks.speed.files import packed_curves
-from daq.recorder import Measurement
+from daq.measuring.records import Measurement
+from processing.sweep.raw import Points
 from simulators.weather import sun_and_cloud
-from storage.database import open_for_writing
-from storage.records import Points
-from storage.writer import Writer
+from storage.store.database import open_for_writing
+from storage.store.writer import Writer
 from tests.sites import NOON, flat_site
 from tests.storage.files.samples import load
 

@@ -11,9 +11,9 @@ from config.settings import Settings, Site
 from daq.analysis.preparing import prepare
 from daq.analysis.record import Record, System
 from processing.trends.filters import Filters
-from storage.errors import StoreError
-from storage.history import StoreTables, Tables, load_history, load_slots, sensors_serving
-from storage.selection import Selection, newest_config, sites_in
+from storage.queries.history import StoreTables, Tables, load_history, load_slots, sensors_serving
+from storage.queries.selection import Selection, newest_config, sites_in
+from storage.store.errors import StoreError
 
 
 @dataclass(frozen=True)

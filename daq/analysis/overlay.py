@@ -12,7 +12,7 @@ from processing.curve import clean_points
 from processing.trends.correction import corrected
 from processing.trends.timeline import DAY, times_of
 from processing.trends.types import Unanswerable
-from storage.history import curves_between, load_curve
+from storage.queries.history import curves_between, load_curve
 
 _END = 60 * DAY
 

@@ -10,8 +10,8 @@ from daq.analysis.record import Candidate, Record, System
 from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
 from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
 from processing.trends.types import Array, Mask
-from storage.history import LOGGED, SWEEP_COLUMNS, History
-from storage.imports.weather_join import LONGEST_GAP
+from storage.queries.history import LOGGED, SWEEP_COLUMNS, History
+from storage.queries.weather_join import LONGEST_GAP
 
 # Satellite weather comes by the hour.
 _SKY_GAP = 3600.0

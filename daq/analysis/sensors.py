@@ -14,7 +14,7 @@ from processing.trends.drift import Interval, common_response, ratio, verdict
 from processing.trends.seasons import seasonal_line
 from processing.trends.timeline import YEAR, by_day, by_week, length, require_two_years, times_of
 from processing.trends.types import Unanswerable
-from storage.history import load_log, sensor_quantities
+from storage.queries.history import load_log, sensor_quantities
 
 _IRRADIANCES = ("poa_global", "irradiance")
 # What imported sweeps were measured with, where no log names it.

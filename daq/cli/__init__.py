@@ -11,7 +11,7 @@ import typer
 
 from daq.cli.commands import Group
 from daq.cli.common import Failure
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 
 app = typer.Typer(
     cls=Group,

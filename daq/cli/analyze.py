@@ -125,7 +125,7 @@ def analyze(
     from daq.analysis.performance import PERIODS
     from daq.cli.analyze_output import show
     from processing.trends.lifetime_models import MODELS
-    from storage.database import open_for_reading
+    from storage.store.database import open_for_reading
 
     one_of("--method", method, [*analysis.METHODS, "all"])
     one_of("--period", period, list(PERIODS))

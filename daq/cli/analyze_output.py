@@ -10,7 +10,7 @@ from daq.cli.analyze_tables import TABLES
 from daq.cli.common import print_json
 from daq.cli.export import standard_output
 from processing.trends.projection import Estimate
-from storage.export import safe_row
+from storage.queries.csv_export import safe_row
 
 Row = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from daq.analysis import Coefficient, Drift, Lifetime, Linearity, Performance, Rate, across_modules
 from daq.cli.common import console, figure, table
 from daq.cli.file_options import one_line
-from daq.wording import SYMBOLS, said_once
+from daq.web.wording import SYMBOLS, said_once
 from processing.trends.cause import CAUSES
 from processing.trends.drift import VERDICTS
 from processing.trends.projection import LONGEST, Estimate

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
-from daq.wording import counted
+from daq.web.wording import counted
 
 
 def backup(
@@ -22,7 +22,7 @@ def backup(
     config: StoreConfigOption = None,
 ) -> None:
     """Copy the store to one verified file. A daemon may keep running."""
-    from storage.backup import WrongTarget, back_up
+    from storage.store.backup import WrongTarget, back_up
 
     store, _ = locate_store(db, config)
     target = target or store.parent

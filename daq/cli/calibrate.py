@@ -11,7 +11,7 @@ from daq.cli.common import DEFAULT_CONFIG, ConfigOption, Failure, WrongUsage, re
 from daq.cli.store_options import FromOption, ToOption, parse_moment, selection
 
 if TYPE_CHECKING:
-    from daq.calibrating import Pairs, Target
+    from daq.measuring.field_calibration import Pairs, Target
 
 _LIVE_READINGS = 5
 _SURPRISING_CHANGE = 0.1
@@ -54,7 +54,7 @@ def calibrate(
     from config.editing import add_entry, entry_text
     from config.loading import ConfigError, load_config
     from config.values import to_unix
-    from daq.calibrating import CannotCalibrate, find_target, logged_pairs, work_out
+    from daq.measuring.field_calibration import CannotCalibrate, find_target, logged_pairs, work_out
     from drivers.validation import check_drivers
 
     zone = loaded.settings.zone
@@ -95,7 +95,7 @@ def calibrate(
 def _typed_pairs(texts: list[str]) -> "Pairs":
     import numpy as np
 
-    from daq.calibrating import Pairs
+    from daq.measuring.field_calibration import Pairs
 
     numbers = []
     for text in texts:
@@ -112,8 +112,8 @@ def _typed_pairs(texts: list[str]) -> "Pairs":
 def _live_pair(target: "Target", reference: float) -> "Pairs":
     import numpy as np
 
-    from daq.calibrating import Pairs
     from daq.cli.controller import controller
+    from daq.measuring.field_calibration import Pairs
 
     if target.name not in target.config.settings.sensors or not math.isfinite(reference):
         raise WrongUsage("--reference takes a sensor and a number; for a load, use --pair")

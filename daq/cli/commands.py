@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from daq.cli.help import HeadedCommand, HeadedGroup
-from storage.lean_import import import_sqlite_utils
+from storage.store.lean_import import import_sqlite_utils
 
 # Under the headings of the help, each command's module in this package and its function.
 _HEADINGS = {

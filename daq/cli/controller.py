@@ -7,14 +7,22 @@ from functools import partial
 
 from config.loading import Config
 from daq.cli.common import Failure
-from daq.clock import SystemClock
-from daq.control import Claim, ControlError, Message, ask, holder_of, resources, store_resource
-from daq.fault_log import FaultLog
-from daq.memory import open_store
-from daq.operations import Operations
-from daq.signals import on_signal
-from daq.site import STOPPED, Site
-from daq.store_keeper import StoreKeeper
+from daq.daemon.control import (
+    Claim,
+    ControlError,
+    Message,
+    ask,
+    holder_of,
+    resources,
+    store_resource,
+)
+from daq.daemon.operations import Operations
+from daq.daemon.previous_run import open_store
+from daq.daemon.signals import on_signal
+from daq.daemon.store_keeper import StoreKeeper
+from daq.measuring.clock import SystemClock
+from daq.measuring.fault_log import FaultLog
+from daq.measuring.site import STOPPED, Site
 
 # A request may have to wait for every module on a shared load to be swept.
 PATIENCE_SECONDS = 3600.0

@@ -114,8 +114,8 @@ def _age(folder: Path, years: int) -> None:
 
 def _clear(folder: Path) -> None:
     """Make room for a new demo, replacing nothing but an earlier one."""
-    from daq.control import holder_of
-    from storage.database import open_for_reading
+    from daq.daemon.control import holder_of
+    from storage.store.database import open_for_reading
 
     config, store = folder / "site.toml", folder / "site.db"
     is_demo = config.is_file() and config.read_bytes().startswith(_MARK.encode())
@@ -136,7 +136,7 @@ def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:
 
     from daq.simulation.demo import COMPARED, COMPARED_ABOVE
     from processing.curve import FLAGS
-    from storage.database import open_for_reading
+    from storage.store.database import open_for_reading
 
     with open_for_reading(config.store_path) as db:
         slots = dict(db.execute("SELECT outcome, sum(count) FROM slots GROUP BY 1").fetchall())

@@ -13,13 +13,13 @@ import typer
 from daq.cli.common import DbOption, Failure, StoreConfigOption, WrongUsage, locate_store, warn
 from daq.cli.data_set import check_place
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, counted_progress, selection
-from daq.wording import counted
+from daq.web.wording import counted
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
 
     from config.settings import Settings
-    from storage.selection import Selection
+    from storage.queries.selection import Selection
 
 
 class Kind(StrEnum):
@@ -57,7 +57,7 @@ def export(
     ] = Format.csv,
 ) -> None:
     """Write sweeps, their points, weather or power as CSV, or all as a Parquet data set."""
-    from storage.database import open_for_reading
+    from storage.store.database import open_for_reading
 
     chosen = selection(module, first, last)
     if form is Format.parquet:
@@ -113,7 +113,7 @@ def _to_csv(
     chosen: "Selection",
     settings: "Settings | None",
 ) -> None:
-    from storage import export as csv
+    from storage.queries import csv_export as csv
 
     with standard_output() if output is None else written_whole(Path(output), inputs) as out:
         rows = csv.export(store, what.value, out, chosen, settings)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import Failure, WrongUsage, warn
-from daq.wording import counted
+from daq.web.wording import counted
 
 if TYPE_CHECKING:
     from storage.files import Contents, ReadOptions
@@ -50,8 +50,8 @@ def read_options(
     timezone: str | None, order: DateOrder | None, columns: list[str] | None, fallback: str = "UTC"
 ) -> "ReadOptions":
     from storage.files import ReadOptions
-    from storage.files.header import parse_role
-    from storage.files.zones import parse_zone
+    from storage.files.tables.header import parse_role
+    from storage.files.tables.zones import parse_zone
 
     mapping = {}
     try:

@@ -19,7 +19,7 @@ from daq.cli.file_options import (
 )
 
 if TYPE_CHECKING:
-    from storage.fitting import Fitted
+    from storage.imports.file_fits import Fitted
 
 _SHOWN = {
     "Isc A": "i_sc",
@@ -47,7 +47,7 @@ def fit(
 ) -> None:
     """Model the curves in files, with no config and no store."""
     from daq.cli.plot import MAX_CURVES, check_name, page, places_shown
-    from storage.fitting import Curves
+    from storage.imports.file_fits import Curves
 
     if plot:
         check_name(plot)

@@ -16,10 +16,10 @@ from daq.cli.file_options import (
     read_options,
 )
 from daq.cli.store_options import sweep_progress
-from daq.wording import counted
+from daq.web.wording import counted
 
 if TYPE_CHECKING:
-    from storage.imports.rows import Added
+    from storage.imports.log_rows import Added
 
 
 def import_files(
@@ -41,10 +41,10 @@ def import_files(
     ] = False,
 ) -> None:
     """Load curves, sweep parameters, power or weather; creates the store if need be."""
-    from storage.database import open_for_writing
     from storage.files import FileError
     from storage.files.folders import printable
     from storage.imports.importer import Importer
+    from storage.store.database import open_for_writing
 
     if module is not None and not module.strip():
         raise WrongUsage("--module needs a name")

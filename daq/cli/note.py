@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from sqlite_utils import Database
 
     from config.settings import Settings
-    from storage.notes import Note
+    from storage.store.notes import Note
 
 
 class Kind(StrEnum):
@@ -57,8 +57,8 @@ def note(
 ) -> None:
     """Record a cleaning, repair, module swap or anything else, or list the notes."""
     from config.values import to_unix
-    from storage.database import open_for_reading, open_for_writing
-    from storage.notes import add_note, notes_of, read_attachment
+    from storage.store.database import open_for_reading, open_for_writing
+    from storage.store.notes import add_note, notes_of, read_attachment
 
     moment = parse_moment(at, "--at")
     if text is None and (at or attach):
@@ -90,7 +90,7 @@ def note(
 def _sites(store: "Database", settings: "Settings | None", module: str | None) -> list[str]:
     """The sites that a note could be about: one or more."""
     from config.values import suggest
-    from storage.selection import Selection, sites_in
+    from storage.queries.selection import Selection, sites_in
 
     modules = {
         site: [name for _, name in Selection().modules_of(store, site)]
@@ -107,7 +107,7 @@ def _sites(store: "Database", settings: "Settings | None", module: str | None) -
 
 
 def _zone(store: "Database", settings: "Settings | None", site: str) -> tzinfo:
-    from storage.selection import newest_config
+    from storage.queries.selection import newest_config
 
     settings = settings or newest_config(store, site)[1]
     return settings.zone if settings else UTC

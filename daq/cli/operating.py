@@ -31,10 +31,10 @@ def run(
 ) -> None:
     """Measure on schedule until SIGTERM or Ctrl-C, then leave every load off. SIGHUP reloads."""
     loaded = read_config(config, with_drivers=True)
-    from daq import daemon, logs
+    from daq.daemon import journal, process
 
-    logs.to_standard_error()
-    daemon.run(loaded, trust_clock=trust_clock)
+    journal.to_standard_error()
+    process.run(loaded, trust_clock=trust_clock)
 
 
 def sweep(
@@ -108,7 +108,7 @@ def safe(
     ] = False,
 ) -> None:
     """Switch every load off and open every relay. A running daemon is held so until released."""
-    from daq.safety import release_daemon, salvage_loads
+    from daq.daemon.safety import release_daemon, salvage_loads
 
     try:
         loaded = read_config(config, with_drivers=True)
@@ -124,7 +124,7 @@ def safe(
 
 
 def _make_safe(config: "Config") -> None:
-    from daq.safety import make_safe
+    from daq.daemon.safety import make_safe
 
     loads, held = make_safe(config)
     for load in (load for load, fault in loads.items() if not fault):

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.cli.common import WrongUsage
-from daq.curve_figure import LAYOUT, Values, curve_traces, value_texts
+from daq.web.curve_figure import LAYOUT, Values, curve_traces, value_texts
 from processing.curve import FLAGS
 
 if TYPE_CHECKING:
-    from storage.fitting import Fitted
+    from storage.imports.file_fits import Fitted
 
 MAX_CURVES = 200
 

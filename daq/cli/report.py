@@ -52,7 +52,7 @@ def write_report(
 ) -> None:
     from daq.analysis import Outlook, Request
     from daq.web.report import report
-    from storage.database import open_for_reading
+    from storage.store.database import open_for_reading
 
     with (
         closing(open_for_reading(store)) as db,

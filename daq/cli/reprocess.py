@@ -17,14 +17,14 @@ from daq.cli.store_options import (
     selection,
     sweep_progress,
 )
-from daq.wording import counted
+from daq.web.wording import counted
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
 
     from config.settings import Settings
-    from storage.reprocess import Reprocessed
-    from storage.selection import Selection
+    from storage.queries.selection import Selection
+    from storage.reprocess.site_results import Reprocessed
 
 JobsOption = Annotated[
     int | None,
@@ -70,8 +70,8 @@ def reprocess(
 def _of_store(
     path: Path, jobs: int | None, settings: "Settings | None", chosen: "Selection"
 ) -> "Reprocessed":
-    from storage import reprocess as results
-    from storage.database import open_for_writing
+    from storage.reprocess import site_results as results
+    from storage.store.database import open_for_writing
 
     with closing(open_for_writing(path)) as store:
         _check_site(store, path, settings)
@@ -98,7 +98,7 @@ def _of_data_set(
 
 
 def _check_site(store: "Database", name: Path | str, settings: "Settings | None") -> None:
-    from storage.selection import sites_in
+    from storage.queries.selection import sites_in
 
     sites = sites_in(store)
     if settings and sites and settings.site.name not in sites:

@@ -20,7 +20,7 @@ def service(
     """Write systemd units and a udev example for this installation and site."""
     if not re.fullmatch(r"[A-Za-z_][\w.-]{0,31}", user, re.ASCII):
         raise WrongUsage(f"--user {user!r} is not an account's name")
-    from daq.service import service_files
+    from daq.daemon.systemd_units import service_files
 
     try:
         files = service_files(read_config(config), user)

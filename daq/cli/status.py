@@ -16,19 +16,19 @@ from daq.cli.common import (
     table,
 )
 from daq.cli.tables import Row, laid_out, sensor_table, sweep_table
-from storage.times import to_text
+from processing.sweep.timestamps import to_text
 
 if TYPE_CHECKING:
     from rich.table import Table
 
     from config.settings import Settings
-    from daq.status import Status
+    from daq.health.status import Status
 
 
 def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonOption = False) -> None:
     """Show the latest of everything at a site. Exits with 1 if there is an alarm."""
     loaded = read_config(config)
-    from daq.status import status_of
+    from daq.daemon.site_status import status_of
 
     found = status_of(loaded)
     if as_json:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import WrongUsage, progress
-from storage.times import read_moment
+from processing.sweep.timestamps import read_moment
 
 if TYPE_CHECKING:
-    from storage.selection import Selection
+    from storage.queries.selection import Selection
 
 ModulesOption = Annotated[
     list[str] | None, typer.Option("--module", metavar="NAME", help="Only this module. Repeatable.")
@@ -29,7 +29,7 @@ _LOG_EVERY = 10.0
 
 
 def selection(modules: list[str] | None, first: str | None, last: str | None) -> "Selection":
-    from storage.selection import Selection
+    from storage.queries.selection import Selection
 
     start, end = parse_moment(first, "--from"), parse_moment(last, "--to")
     if start and end and start.toordinal() > end.toordinal():

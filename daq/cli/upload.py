@@ -10,10 +10,10 @@ import typer
 
 from daq.cli.common import DEFAULT_CONFIG, ConfigOption, Failure, WrongUsage, read_config, warn
 from daq.cli.file_options import one_line
-from daq.wording import counted
+from daq.web.wording import counted
 
 if TYPE_CHECKING:
-    from storage.upload.collecting import Refused
+    from storage.upload.collector import Refused
 
 # The daemon's own upload is usually over within this.
 _PATIENCE_SECONDS = 60.0
@@ -27,14 +27,14 @@ def upload(
     ] = None,
 ) -> None:
     """Send what is new to the destination in the config. A daemon may keep running."""
-    from storage.upload import sending
+    from storage.upload import sender
 
     numbers = None if resend is None else _numbers(resend)
     loaded = read_config(config)
     settings = loaded.settings.upload
     if settings is None:
         raise WrongUsage(f'{config} names no destination: add [upload] with to = "<folder or URL>"')
-    done = sending.upload(
+    done = sender.upload(
         loaded.store_path,
         loaded.settings.site.name,
         settings,
@@ -68,8 +68,8 @@ def collect(
 ) -> None:
     """Merge uploaded batches, from any number of sites, into one store."""
     from config.upload import parse_place
-    from storage.database import open_for_writing
-    from storage.upload import collecting
+    from storage.store.database import open_for_writing
+    from storage.upload import collector
     from storage.upload.remote import Remote
 
     try:
@@ -77,9 +77,9 @@ def collect(
     except ValueError as error:
         raise WrongUsage(f"FOLDER_OR_URL: {error}") from None
     with closing(Remote(place.rstrip("/") or place, credentials=credentials)) as remote:
-        batches = collecting.find_batches(remote)
+        batches = collector.find_batches(remote)
         with closing(open_for_writing(db, create=True)) as store:
-            done = collecting.collect(store, remote, batches)
+            done = collector.collect(store, remote, batches)
     print(
         f"Merged {done.batches:,} batch(es), with {counted(done.sweeps, 'new sweep')}, into {db}; "
         f"it had {done.known:,} already."

@@ -11,7 +11,7 @@ from daq.analysis.loading import Subject, subjects
 from storage.fleet.dataset import DataSet
 from storage.fleet.tables import DataSetTables
 from storage.fleet.tasks import Runner
-from storage.paging import Span
+from storage.queries.paging import Span
 
 Analysis = Callable[[Record], Any]
 

@@ -20,9 +20,9 @@ from distributed import Client, Future, KilledWorker, Security
 from distributed.comm.core import connect
 
 from daq.fleet.versions import versions, versions_beside
-from storage.errors import StoreError
 from storage.fleet.dataset import DataSet
 from storage.fleet.tasks import Runner, Task
+from storage.store.errors import StoreError
 
 # Enough to keep hundreds of workers busy, and few enough to spare the scheduler's memory.
 _IN_FLIGHT = 1000
@@ -176,7 +176,7 @@ def _by_value() -> Callable[[dict[str, str], bytes], tuple[str, str, Any]]:
             import pyarrow  # noqa: F401
 
             from daq.fleet.versions import versions
-            from storage.errors import StoreError
+            from storage.store.errors import StoreError
 
             theirs = versions()["ivdaq"]
         except ImportError as error:

@@ -19,13 +19,14 @@ from config.loading import Config, load_config
 from config.settings import Settings
 from config.values import DAY, format_duration
 from daq.simulation.demo import template
+from processing.sweep.raw import Points, Sample, Sweep
+from processing.sweep.result import derive
 from simulators import ageing
 from simulators.ageing import YEAR, Climate
 from simulators.modules import Design, Series
-from storage.database import open_for_writing
-from storage.records import Event, Points, Reading, Sample, Slot, Sweep
-from storage.results import derive
-from storage.writer import Writer
+from storage.store.database import open_for_writing
+from storage.store.records import Event, Reading, Slot
+from storage.store.writer import Writer
 
 FATES = {"m1": ageing.OPTICAL, "m2": ageing.SERIES, "m3": ageing.LIGHT_INDUCED}
 SPARE_DRIFT = -0.7

@@ -11,16 +11,16 @@ import tomlkit
 from config.loading import Config, load_config
 from config.settings import Settings
 from config.values import DAY
-from daq.clock import SimulatedClock
-from daq.fault_log import FaultLog
-from daq.memory import open_store
-from daq.recorder import Measurement, Record
+from daq.daemon.previous_run import open_store
+from daq.daemon.store_keeper import StoreKeeper
+from daq.measuring.clock import SimulatedClock
+from daq.measuring.fault_log import FaultLog
+from daq.measuring.records import Measurement, Record
 from daq.simulation import flat_out
 from daq.simulation.rig import Rig
 from daq.simulation.scenes import Scene
-from daq.store_keeper import StoreKeeper
 from simulators.modules import Changing
-from storage.records import Event
+from storage.store.records import Event
 
 COMPARED = ("i_sc", "v_oc", "p_mp")
 COMPARED_ABOVE = 400.0

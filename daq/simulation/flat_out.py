@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from config.settings import Settings
-from daq.clock import SimulatedClock
-from daq.clock_guard import ClockGuard
-from daq.cycle import lead_time
-from daq.fault_log import FaultLog
-from daq.recorder import Record
+from daq.measuring.clock import SimulatedClock
+from daq.measuring.clock_guard import ClockGuard
+from daq.measuring.cycle import lead_time
+from daq.measuring.fault_log import FaultLog
+from daq.measuring.records import Record
+from daq.measuring.site import Site
 from daq.simulation.rig import Rig
-from daq.site import Site
 from drivers.catalogue import options_of
 from drivers.transports.modbus import ModbusOptions
 from drivers.transports.visa import VisaOptions
@@ -21,7 +21,7 @@ from simulators.modules import Source
 from simulators.visa import resource_manager
 from simulators.weather import Weather
 from simulators.wires import TcpWire
-from storage.records import Slot
+from storage.store.records import Slot
 
 LOAD_LATENCY = 0.02
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from config.settings import Settings
-from daq.clock import SystemClock
-from daq.signals import on_signal
+from daq.daemon.signals import on_signal
+from daq.daemon.thread_tuning import tune_for_threads
+from daq.measuring.clock import SystemClock
 from daq.simulation.rig import Rig, serve
 from daq.simulation.scenes import made_up
-from daq.threads import tune_for_threads
 
 # The sky runs from 11:00, still clear, to 15:00 under cumulus, then backwards, and so on.
 _FROM_SECONDS = 11 * 3600

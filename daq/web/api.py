@@ -10,9 +10,9 @@ from daq.web.metrics import MEDIA_TYPE, exposition
 from daq.web.render import link, plain
 from daq.web.visit import visit
 from processing.curve import FLAGS
-from storage.errors import StoreError
-from storage.paging import Listing, Span, page_of
-from storage.times import to_text
+from processing.sweep.timestamps import to_text
+from storage.queries.paging import Listing, Span, page_of
+from storage.store.errors import StoreError
 
 _USUAL_PAGE, _LONGEST_PAGE = 100, 1000
 

@@ -17,7 +17,7 @@ from daq.web.background import JobFailed
 from daq.web.render import render
 from daq.web.store import Store
 from daq.web.visit import Services
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 
 _ROUTES = {
     "/": pages.now,

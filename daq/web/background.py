@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from daq.web.store import Version
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 
 log = logging.getLogger(__name__)
 

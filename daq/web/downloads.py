@@ -10,8 +10,8 @@ from urllib.parse import quote
 
 from starlette.responses import Response, StreamingResponse
 
-from storage.export import safe_row
-from storage.notes import Attachment, image_type
+from storage.queries.csv_export import safe_row
+from storage.store.notes import Attachment, image_type
 
 _ROWS_A_CHUNK = 500
 

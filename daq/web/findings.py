@@ -18,9 +18,9 @@ from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
 from processing.trends.projection import Estimate
-from storage.logs import Log, span_of
-from storage.selection import config_version
-from storage.tallies import COMPARED, Making, Tally, tally
+from storage.queries.selection import config_version
+from storage.queries.tallies import COMPARED, Making, Tally, tally
+from storage.queries.time_ranges import Log, span_of
 
 Table = list[dict[str, Any]]
 

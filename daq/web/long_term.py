@@ -1,6 +1,6 @@
 """A site's findings as HTML, for the page and for the report.
 
-`python -m daq.web.long_term` is the page's worker: see `daq.web.worker`.
+`python -m daq.web.long_term` is the page's worker: see `daq.web.analysis_process`.
 """
 
 import json
@@ -16,18 +16,18 @@ from config.calibration import Calibration
 from config.settings import Settings
 from daq.analysis import Outlook, Request
 from daq.web import trend_charts
+from daq.web.analysis_process import LongTerm
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
 from daq.web.render import plain, render
-from daq.web.worker import LongTerm
-from daq.wording import said_once
+from daq.web.wording import said_once
 from processing.curve import FLAGS
 from processing.trends.cause import CAUSES
 from processing.trends.drift import VERDICTS
 from processing.trends.filters import Filters
 from processing.trends.lifetime_models import MODELS
 from processing.trends.projection import LONGEST
-from storage.database import open_for_reading
-from storage.errors import StoreError
+from storage.store.database import open_for_reading
+from storage.store.errors import StoreError
 
 
 def long_term(found: SiteFindings, *, live: bool) -> LongTerm:

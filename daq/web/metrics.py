@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from config.values import to_unix
 from daq.web.now import Now
-from storage.times import from_text
+from processing.sweep.timestamps import from_text
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

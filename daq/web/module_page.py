@@ -23,11 +23,11 @@ from daq.web.timeline import (
     undated_traces,
 )
 from daq.web.visit import Visit, visit
-from storage.export import KINDS, columns_of
-from storage.logs import span_of
-from storage.paging import Listing, Span, page_of
-from storage.selection import Selection
-from storage.times import from_text, to_text
+from processing.sweep.timestamps import from_text, to_text
+from storage.queries.csv_export import KINDS, columns_of
+from storage.queries.paging import Listing, Span, page_of
+from storage.queries.selection import Selection
+from storage.queries.time_ranges import span_of
 
 _LISTED = 200
 _PRESETS = {"Day": 1, "Week": 7, "Month": 31, "Year": 365}

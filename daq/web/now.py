@@ -11,14 +11,15 @@ from sqlite_utils import Database
 from config.calibration import in_force
 from config.loading import Config
 from config.settings import Settings, Storage
-from daq.clock import slot_number
-from daq.health import store_alarms
-from daq.status import Status, status_of, stored_status
+from daq.daemon.site_status import status_of
+from daq.health.alarms import store_alarms
+from daq.health.status import Status, stored_status
+from daq.measuring.clock import slot_number
 from daq.web.store import Site
-from processing.sun import sun_elevation
-from storage.latest import Row, raised_alarms
-from storage.paging import last_undated
-from storage.times import from_text, to_text
+from processing.sweep.sun import sun_elevation
+from processing.sweep.timestamps import from_text, to_text
+from storage.queries.latest import Row, raised_alarms
+from storage.queries.paging import last_undated
 
 State = Literal["measuring", "stopped", "collected", "imported"]
 

@@ -8,14 +8,14 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from daq.web import sweeps
+from daq.web.analysis_process import TABLES
 from daq.web.downloads import attachment_download, table_download
 from daq.web.now import Now
 from daq.web.query import refused
 from daq.web.render import link
 from daq.web.visit import visit
-from daq.web.worker import TABLES
-from storage.notes import attachment_of, images_among, notes_of
-from storage.paging import beside, sweep_row
+from storage.queries.paging import beside, sweep_row
+from storage.store.notes import attachment_of, images_among, notes_of
 
 MOST_OVERLAID = 12
 

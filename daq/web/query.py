@@ -8,9 +8,9 @@ from starlette.datastructures import QueryParams
 from starlette.exceptions import HTTPException
 
 from daq.web.store import Site
-from storage.logs import span_of
-from storage.paging import Key, Span, key_of
-from storage.times import read_moment
+from processing.sweep.timestamps import read_moment
+from storage.queries.paging import Key, Span, key_of
+from storage.queries.time_ranges import span_of
 
 _LISTED = 30
 

@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from config.quantities import QUANTITIES
 from daq.web.flag_text import excludes
-from daq.wording import SYMBOLS, counted
-from storage.times import from_text
+from daq.web.wording import SYMBOLS, counted
+from processing.sweep.timestamps import from_text
 
 _UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()}
 _UNITS |= dict.fromkeys(("ghi", "dni", "dhi", "irradiance"), "W/m²") | {"temp_poa": "°C"}

@@ -14,8 +14,8 @@ from daq.web.assets import asset
 from daq.web.findings import site_findings
 from daq.web.long_term import long_term
 from daq.web.render import render
-from storage.logs import span_of
-from storage.notes import Note, attachment_of, image_type, images_among, notes_of
+from storage.queries.time_ranges import span_of
+from storage.store.notes import Note, attachment_of, image_type, images_among, notes_of
 
 
 def report(

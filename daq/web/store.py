@@ -11,8 +11,8 @@ from sqlite_utils import Database
 
 from config.loading import Config, ConfigError, load_config
 from config.settings import Settings
-from storage.database import open_for_reading
-from storage.selection import newest_config, sites_in
+from storage.queries.selection import newest_config, sites_in
+from storage.store.database import open_for_reading
 
 log = logging.getLogger(__name__)
 

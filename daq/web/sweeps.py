@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlite_utils import Database
 
-from daq.curve_figure import LAYOUT, curve_traces, value_texts
 from daq.web.charts import ORANGE, Chart, axis, chart, label, line, styled
+from daq.web.curve_figure import LAYOUT, curve_traces, value_texts
 from daq.web.flag_text import explained
 from daq.web.render import when
 from processing.curve import clean_points
-from storage.calibrating import calibrate_readings
-from storage.latest import Row
-from storage.results import modelled_points
-from storage.selection import config_version
-from storage.stored import load_sweeps
+from processing.sweep.calibration import calibrate_readings
+from processing.sweep.result import modelled_points
+from storage.queries.latest import Row
+from storage.queries.raw_sweeps import load_sweeps
+from storage.queries.selection import config_version
 
 _THUMBNAIL_POINTS = 120
 

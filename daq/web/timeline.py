@@ -11,11 +11,11 @@ from daq.web import charts
 from daq.web.charts import Chart, Trace, axis, chart, dots, label, line
 from daq.web.render import link, local, when
 from daq.web.store import Site
-from storage.imports.sources import load_sources, serving
-from storage.latest import Row
-from storage.logs import DAY, Log
-from storage.paging import Span
-from storage.times import from_text
+from processing.sweep.timestamps import from_text
+from storage.queries.latest import Row
+from storage.queries.paging import Span
+from storage.queries.time_ranges import DAY, Log
+from storage.store.sources import load_sources, serving
 
 MOST_POINTS = 2500
 

@@ -11,10 +11,10 @@ from daq.web.charts import BLUE, VERMILION, Chart, axis, band, chart, dots, labe
 from daq.web.findings import ModuleFindings
 from daq.web.render import when
 from daq.web.timeline import timeline_chart
-from daq.wording import SYMBOLS
+from daq.web.wording import SYMBOLS
 from processing.trends.lifetime_models import DAYS_A_YEAR
 from processing.trends.projection import END_OF_LIFE
-from storage.tallies import COMPARED
+from storage.queries.tallies import COMPARED
 
 _PATTERNS = ("", "/", ".", "\\", "x")
 # Up to this many days, flags are counted by the day and not by the month.

@@ -9,13 +9,13 @@ from sqlite_utils import Database
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
+from daq.web.analysis_process import LongTerm, Worker
 from daq.web.background import Background
 from daq.web.now import Now, now_at
 from daq.web.query import Query
 from daq.web.render import render
 from daq.web.store import Site, Store
 from daq.web.timeline import Timeline
-from daq.web.worker import LongTerm, Worker
 
 
 @dataclass(frozen=True)

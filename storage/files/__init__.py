@@ -9,7 +9,7 @@ from storage.files.contents import (
     ReadOptions,
     Series,
 )
-from storage.files.reading import read_file
+from storage.files.detection import read_file
 
 __all__ = [
     "Contents",

@@ -10,10 +10,10 @@ from sqlite_utils import Database
 from typing_extensions import TypedDict
 
 from config.settings import Settings
+from processing.sweep.timestamps import to_text
 from storage.fleet.dataset import Damaged, DataSet
 from storage.fleet.layout import partition
-from storage.schema import migrations
-from storage.times import to_text
+from storage.store.schema import migrations
 
 _FOLDER, _FILE = "_sites", "site.json"
 

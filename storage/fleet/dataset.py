@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from storage.errors import StoreError
 from storage.fleet.folder import Changed, Folder
 from storage.fleet.kinds import TIME, Kind
 from storage.fleet.layout import ALL, Part, owner_folder
-from storage.paging import Span
+from storage.queries.paging import Span
+from storage.store.errors import StoreError
 
 FORMAT_VERSION = 1
 MARKER = "_ivdaq.json"

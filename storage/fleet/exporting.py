@@ -16,9 +16,9 @@ from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
 from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, partition, widened
 from storage.fleet.merging import merged
 from storage.fleet.store_rows import StoreRows
-from storage.history import sensor_quantities
-from storage.paging import Span
-from storage.selection import Selection, newest_config, sites_in
+from storage.queries.history import sensor_quantities
+from storage.queries.paging import Span
+from storage.queries.selection import Selection, newest_config, sites_in
 
 
 @dataclass

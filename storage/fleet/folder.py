@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from storage.errors import StoreError
-from storage.syncing import sync
+from storage.store.disk_sync import sync
+from storage.store.errors import StoreError
 from storage.upload.remote import Remote
 
 # A row group's columns lie side by side, so one request serves many.

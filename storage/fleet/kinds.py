@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from storage.records import PARAMETERS
+from processing.sweep.raw import PARAMETERS
 
 TIME = pa.timestamp("ms", "UTC")
 POINTS = ("v", "i", "step_ms")

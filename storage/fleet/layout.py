@@ -8,11 +8,11 @@ import re
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from storage.errors import StoreError
+from processing.sweep.timestamps import from_text, to_text
 from storage.fleet.kinds import Kind
-from storage.imports.weather_join import LONGEST_GAP
-from storage.paging import Span
-from storage.times import from_text, to_text
+from storage.queries.paging import Span
+from storage.queries.weather_join import LONGEST_GAP
+from storage.store.errors import StoreError
 
 # Readers take these for NULL, a date, a number or a truth value.
 _NOT_TEXT = {"null", "epoch", "inf", "infinity", "nan", "true", "false"}

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from storage.fleet.dataset import within
 from storage.fleet.kinds import POINTS, SWEEPS
 from storage.fleet.layout import Part
-from storage.paging import Span
+from storage.queries.paging import Span
 
 
 def merged(

@@ -10,8 +10,8 @@ from storage.fleet.dataset import within
 from storage.fleet.kinds import WEATHER
 from storage.fleet.layout import Part
 from storage.fleet.staging import Logs, time_texts
-from storage.paging import Span
-from storage.recalibrating import POWER_LOG, WEATHER_LOG, Derivation, Derived
+from storage.queries.paging import Span
+from storage.reprocess.log_calibration import POWER_LOG, WEATHER_LOG, Derivation, Derived
 
 
 def recalibrate(logs: Logs, settings: Settings, part: Part, span: Span) -> int:

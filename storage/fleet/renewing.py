@@ -9,18 +9,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from processing.sweep.raw import Sweep
 from storage.fleet.dataset import patiently, within
 from storage.fleet.kinds import SWEEPS
 from storage.fleet.layout import ALL, Part
 from storage.fleet.staging import Logs
 from storage.fleet.sweep_rows import RAW, from_json, sweeps_of
-from storage.imports.reference import SAMPLE, sample_rank, usual_current
-from storage.imports.sources import serving
-from storage.paging import Span
-from storage.records import Sweep
-from storage.renewing import Renewal
-from storage.result_rows import COLUMNS, result_row, to_json
-from storage.thinned import Row, derive_stored
+from storage.queries.paging import Span
+from storage.queries.reference_current import SAMPLE, sample_rank, usual_current
+from storage.reprocess.dropped_points import Row, derive_stored
+from storage.reprocess.sweep_results import Renewal
+from storage.store.result_rows import COLUMNS, result_row, to_json
+from storage.store.sources import serving
 
 _DERIVED = (*COLUMNS, "calibrations")
 

@@ -8,6 +8,7 @@ from functools import partial
 from sqlite_utils import Database
 
 from config.settings import Settings
+from processing.sweep.result import device_of
 from storage.fleet.catalogue import newest_config_id, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER
@@ -15,13 +16,12 @@ from storage.fleet.recalibrating import recalibrate
 from storage.fleet.renewing import ModuleRenewal
 from storage.fleet.staging import Logs
 from storage.fleet.tasks import Runner, Task
-from storage.history import sensor_quantities
-from storage.imports.sources import load_sources
-from storage.recalibrating import sensors_to_recalibrate
-from storage.renewing import Renewal
-from storage.reprocess import Progress, Reprocessed
-from storage.results import device_of
-from storage.selection import Selection, newest_config, sites_in
+from storage.queries.history import sensor_quantities
+from storage.queries.selection import Selection, newest_config, sites_in
+from storage.reprocess.log_calibration import sensors_to_recalibrate
+from storage.reprocess.site_results import Progress, Reprocessed
+from storage.reprocess.sweep_results import Renewal
+from storage.store.sources import load_sources
 
 
 def reprocess(

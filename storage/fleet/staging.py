@@ -10,14 +10,14 @@ import pyarrow.compute as pc
 from sqlite_utils import Database
 
 from config.quantities import QUANTITIES
+from processing.sweep.raw import Sweep
+from processing.sweep.timestamps import to_text
 from storage.fleet.catalogue import Catalogue, as_store
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import WEATHER
 from storage.fleet.layout import WEATHER_MARGIN, widened
-from storage.imports.weather_join import LONGEST_GAP, WeatherJoin
-from storage.paging import Span
-from storage.records import Sweep
-from storage.times import to_text
+from storage.queries.paging import Span
+from storage.queries.weather_join import LONGEST_GAP, WeatherJoin
 
 
 @dataclass(frozen=True)

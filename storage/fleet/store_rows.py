@@ -11,7 +11,7 @@ from sqlite_utils import Database
 from storage.fleet.kinds import SWEEPS, TIME, Kind
 from storage.fleet.layout import ALL, UNDATED, Part
 from storage.fleet.sweep_rows import stored_columns
-from storage.paging import Span
+from storage.queries.paging import Span
 
 # A page holds about this many points; a sweep's other columns and a log's row count as some.
 _PAGE, _SWEEP, _LOG_ROW = 400_000, 200, 20

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 from sqlite_utils import Database
 
+from processing.sweep.raw import PARAMETERS, Points, Sweep
 from storage.fleet.kinds import POINTS, SWEEPS
-from storage.packed import unpack_readings, unpack_steps
-from storage.records import PARAMETERS, Points, Sweep
-from storage.stored import parse_readings
+from storage.queries.raw_sweeps import parse_readings
+from storage.store.packed_columns import unpack_readings, unpack_steps
 
 _TRACER = [f"{name}_tracer" for name in PARAMETERS]
 RAW = ("time", "duration", "load", "label", "readings", "flags_raw", *_TRACER, *POINTS)

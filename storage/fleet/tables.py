@@ -1,4 +1,4 @@
-"""A data set's rows as the tables that `storage.history` makes a module's history of."""
+"""A data set's rows as the tables that `storage.queries.history` makes a module's history of."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
-from storage.history import SWEEP_COLUMNS
-from storage.paging import Span
+from storage.queries.history import SWEEP_COLUMNS
+from storage.queries.paging import Span
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ import numpy as np
 from sqlite_utils import Database
 
 from config.settings import Settings
+from processing.sweep.timestamps import to_text
 from storage.files import Contents, FileError, ReadOptions
-from storage.imports.files import Register
-from storage.imports.halves import as_record
-from storage.imports.rows import Added, RowImport
+from storage.imports.file_register import Register
+from storage.imports.log_rows import Added, RowImport
+from storage.imports.sweep_parts import as_record
 from storage.imports.sweeps import SweepImport
 from storage.imports.weather import import_weather
-from storage.imports.weather_join import LONGEST_GAP
-from storage.reprocess import Progress, SiteResults
-from storage.selection import Selection, sites_in
-from storage.times import to_text
+from storage.queries.selection import Selection, sites_in
+from storage.queries.weather_join import LONGEST_GAP
+from storage.reprocess.site_results import Progress, SiteResults
 
 DEFAULT_SITE = "imported"
 _UNMODELLED = "(SELECT algorithm FROM result WHERE sweep = s.id) = ''"

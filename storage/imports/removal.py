@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from storage.pacing import Pacer
-from storage.writer import Writer
+from storage.store.paced_writes import Pacer
+from storage.store.writer import Writer
 
 
 def remove_sweeps(writer: Writer, rows: Sequence[int]) -> None:

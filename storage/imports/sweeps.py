@@ -3,15 +3,15 @@
 from collections.abc import Sequence, Set
 
 from processing.curve import CurveModel, Flag
-from storage.imports.halves import merged, same_sweep
+from processing.sweep.raw import Sweep
+from processing.sweep.result import Result
+from processing.sweep.timestamps import to_text
+from processing.sweep.weather import Weather
+from storage.imports.log_rows import RowImport
 from storage.imports.removal import remove_sweeps
-from storage.imports.rows import RowImport
-from storage.imports.sources import update_source
-from storage.records import Sweep
-from storage.results import Result
-from storage.stored import Stored, load_sweeps
-from storage.sweep_weather import Weather
-from storage.times import to_text
+from storage.imports.sweep_parts import merged, same_sweep
+from storage.queries.raw_sweeps import Stored, load_sweeps
+from storage.store.sources import update_source
 
 # Raw rows go in first and are modelled when all files are in, since any of them may hold weather.
 _UNMODELLED = Result(Weather(), CurveModel(flags=(Flag("not_modelled"),)), "", {}, 25.0)

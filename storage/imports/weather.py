@@ -7,10 +7,10 @@ import numpy as np
 from config.quantities import QUANTITIES
 from config.values import DAY
 from storage.files import Series
-from storage.files.roles import UNPLACED_AS
-from storage.imports.rows import RowImport
-from storage.imports.sources import update_source
-from storage.imports.weather_join import LONGEST_GAP
+from storage.files.tables.roles import UNPLACED_AS
+from storage.imports.log_rows import RowImport
+from storage.queries.weather_join import LONGEST_GAP
+from storage.store.sources import update_source
 
 
 def import_weather(rows: RowImport, logs: Sequence[Series]) -> bool:

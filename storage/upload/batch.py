@@ -11,7 +11,7 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
 
-from storage.times import from_text
+from processing.sweep.timestamps import from_text
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
 

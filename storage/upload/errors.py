@@ -1,6 +1,6 @@
 """What can go wrong with an upload or a batch. Each message names the cause and the cure."""
 
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 
 
 class UploadError(StoreError):

@@ -8,8 +8,8 @@ import math
 import sqlite3
 from collections.abc import Iterable
 
-from storage.records import NOT_RUNNING
-from storage.times import from_text, to_text
+from processing.sweep.timestamps import from_text, to_text
+from storage.store.records import NOT_RUNNING
 from storage.upload.batch import Row
 
 _INSERT = (

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from storage.times import from_text
+from processing.sweep.timestamps import from_text
 
 if TYPE_CHECKING:
     from sqlite_utils import Database

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from fsspec.implementations.local import LocalFileSystem
 
 from config.upload import Place, parse_place
-from storage.syncing import sync
+from storage.store.disk_sync import sync
 from storage.upload.batch import MAX_BYTES
 from storage.upload.credentials import Credentials
 from storage.upload.errors import BadBatch, UploadError

@@ -6,13 +6,13 @@ import time
 from sqlite_utils import Database
 
 from config.values import DAY
-from storage.database import transaction
-from storage.times import to_text
+from processing.sweep.timestamps import to_text
+from storage.store.database import transaction
 from storage.upload.batch import decode
-from storage.upload.books import Books, Sent
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
 from storage.upload.remote import Remote
+from storage.upload.sent_batches import Books, Sent
 
 _CURVES_A_TRANSACTION = 200
 # SQLite has no queue for writers, so the daemon needs a moment to find the lock free.

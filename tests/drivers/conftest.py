@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 
 from config.settings import Instrument
-from daq.clock import SystemClock
+from daq.measuring.clock import SystemClock
 from drivers.catalogue import build
 from drivers.session import Session
 from drivers.transports.link import Links

@@ -2,7 +2,7 @@ from contextlib import suppress
 
 import pytest
 
-from daq.clock import SimulatedClock
+from daq.measuring.clock import SimulatedClock
 from drivers.errors import InstrumentError
 from simulators.loads.bk8600 import Bk8600
 

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.trend_records import record_of
 from daq import analysis
 from processing.trends.filters import Filters
-from storage.history import SWEEP_COLUMNS, History
+from storage.queries.history import SWEEP_COLUMNS, History
 
 
 def test_nevada_loses_what_rdtools_finds(data):

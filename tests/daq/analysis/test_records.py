@@ -13,7 +13,7 @@ from daq.analysis.degradation import rate_of
 from processing.trends.filters import Filters
 from simulators import ageing
 from simulators.modules import Design
-from storage.history import SWEEP_COLUMNS, History
+from storage.queries.history import SWEEP_COLUMNS, History
 
 WEATHER = ["poa_global", "temp_module", "temp_air", "wind_speed"]
 NO_SWEEPS = pd.DataFrame(index=pd.DatetimeIndex([]), columns=list(SWEEP_COLUMNS), dtype=float)

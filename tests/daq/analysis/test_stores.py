@@ -7,12 +7,12 @@ import pytest
 from config.analysis import Analysis
 from daq import analysis
 from daq.simulation import ageing
-from storage import history
-from storage.database import open_for_reading, open_for_writing
-from storage.records import Power
-from storage.reprocess import reprocess
-from storage.selection import Selection
-from storage.writer import Writer
+from processing.sweep.raw import Power
+from storage.queries import history
+from storage.queries.selection import Selection
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_reading, open_for_writing
+from storage.store.writer import Writer
 
 
 @pytest.fixture(scope="module")

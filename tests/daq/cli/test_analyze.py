@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from benchmarks.trend_records import MODULE_11, sweeps
 from daq.cli import app
 from daq.cli.common import Failure, WrongUsage
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 
 NAME = "=[bold]m1"
 WHATS = ["coefficients", "degradation", "performance", "linearity", "lifetime", "sensors"]

@@ -7,13 +7,13 @@ from typer.testing import CliRunner
 from config.loading import load_config
 from daq.cli import app
 from daq.cli.common import WrongUsage
-from daq.fault_log import FaultLog
-from daq.memory import open_store
+from daq.daemon.previous_run import open_store
+from daq.daemon.store_keeper import StoreKeeper
+from daq.measuring.fault_log import FaultLog
 from daq.simulation import flat_out
-from daq.store_keeper import StoreKeeper
 from simulators.weather import Weather
-from storage.database import open_for_writing
-from storage.reprocess import reprocess
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_writing
 from tests.sites import (
     NOON,
     STARTER,

@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from config.loading import load_config
-from storage.database import open_for_writing
-from storage.records import Points, Sample, Sweep
-from storage.reprocess import reprocess
-from storage.results import derive
-from storage.writer import Writer
+from processing.sweep.raw import Points, Sample, Sweep
+from processing.sweep.result import derive
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_writing
+from storage.store.writer import Writer
 from tests.sites import IVDAQ, hardware, rows, started, until, write_site
 from tests.storage.files.samples import NOON, curve, load, stamp, write, write_curves
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from daq.cli import main
-from storage.database import open_for_reading
-from storage.notes import MAX_FILE_BYTES, attachment_of
+from storage.store.database import open_for_reading
+from storage.store.notes import MAX_FILE_BYTES, attachment_of
 from tests.sites import write_site
 from tests.storage.upload.fleet import Site, record
 

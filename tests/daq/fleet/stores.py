@@ -10,14 +10,15 @@ import numpy as np
 import tomlkit
 
 from config.settings import Settings
-from storage.calibrating import calibrate_power
-from storage.database import open_for_reading, open_for_writing
+from processing.sweep.calibration import calibrate_power
+from processing.sweep.raw import Points, Power, Sample, Sweep
+from processing.sweep.result import derive_many
 from storage.fleet import exporting
-from storage.packed import unpack_steps
-from storage.records import Points, Power, Reading, Sample, Sweep
-from storage.results import derive_many
-from storage.selection import Selection
-from storage.writer import Writer
+from storage.queries.selection import Selection
+from storage.store.database import open_for_reading, open_for_writing
+from storage.store.packed_columns import unpack_steps
+from storage.store.records import Reading
+from storage.store.writer import Writer
 from tests.sites import document, module
 from tests.storage.files.samples import curve, load, stamp, write, write_curves
 

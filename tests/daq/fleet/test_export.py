@@ -8,12 +8,12 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from storage.errors import StoreError
 from storage.fleet import dataset, store_rows
 from storage.fleet.catalogue import read_catalogues
 from storage.fleet.dataset import DataSet
 from storage.fleet.folder import Folder
-from storage.records import Reading
+from storage.store.errors import StoreError
+from storage.store.records import Reading
 from tests.daq.fleet.conftest import SECRET
 from tests.daq.fleet.stores import (
     DAY,

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from daq.cli.common import Failure, WrongUsage
-from storage.errors import StoreError
 from storage.fleet import dataset, store_rows
+from storage.store.errors import StoreError
 from tests.daq.fleet.commands import analysed, run
 from tests.daq.fleet.stores import execute, export, files_of, rows_of_data_set, rows_of_stores
 from tests.sites import hardware, started, sweeps, write_site

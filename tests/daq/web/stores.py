@@ -8,11 +8,12 @@ import base64
 import math
 from contextlib import closing, contextmanager
 
-from storage.database import open_for_writing
-from storage.notes import Attachment, add_note
-from storage.records import Event, Points, Power, Reading, Sample, Slot, Sweep
-from storage.results import derive
-from storage.writer import Writer
+from processing.sweep.raw import Points, Power, Sample, Sweep
+from processing.sweep.result import derive
+from storage.store.database import open_for_writing
+from storage.store.notes import Attachment, add_note
+from storage.store.records import Event, Reading, Slot
+from storage.store.writer import Writer
 from tests.sites import NOON, settings
 from tests.storage.files.samples import curve, truth
 

@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from daq.web import timeline
 from daq.web.store import Store
-from storage import paging
-from storage.database import open_for_reading
+from storage.queries import paging
+from storage.store.database import open_for_reading
 from tests.daq.web.stores import GAIN, LOGGED_MINUTES, MARKUP, PNG, RATE, SVG
 from tests.sites import NOON, rows
 from tests.storage.files.samples import curve, truth

@@ -14,7 +14,7 @@ from daq.cli.common import Failure
 from daq.web import server as serving
 from daq.web.access import Access
 from daq.web.flag_text import explained
-from storage.errors import StoreError
+from storage.store.errors import StoreError
 from tests.daq.web.stores import MARKUP
 
 pytestmark = pytest.mark.xdist_group("web")

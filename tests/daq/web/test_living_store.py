@@ -11,13 +11,13 @@ import pytest
 import tomlkit
 
 from config.loading import Config
-from daq.control import Claim
+from daq.daemon.control import Claim
 from daq.web.background import Background, JobFailed
 from daq.web.now import now_at
 from daq.web.store import Store, Version
-from storage.database import open_for_writing
-from storage.records import Reading
-from storage.reprocess import reprocess
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_writing
+from storage.store.records import Reading
 from tests.daq.web.serving import served
 from tests.daq.web.stores import DAY, add, measured, roof, writing
 from tests.sites import NOON, document, until

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from daq.clock import SimulatedClock
+from daq.measuring.clock import SimulatedClock
 from drivers.load import SweepRequest
 
 MANUAL = Path(__file__).parents[3] / "docs" / "loads.md"

@@ -7,8 +7,8 @@ import pytest
 import tomlkit
 
 from config.loading import ConfigError, load_config
+from daq.measuring.site import Site
 from daq.simulation.rig import Rig, serve
-from daq.site import Site
 from drivers.catalogue import driver_class, driver_names
 from drivers.loads.scpi import ScpiLoad
 from drivers.loads.source_meter import SourceMeter

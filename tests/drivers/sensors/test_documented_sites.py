@@ -9,9 +9,9 @@ import pytest
 import tomlkit
 
 from config.loading import load_config
-from daq.clock import SystemClock
-from daq.operations import Operations
-from daq.site import Site
+from daq.daemon.operations import Operations
+from daq.measuring.clock import SystemClock
+from daq.measuring.site import Site
 from drivers.catalogue import describe_drivers
 from drivers.validation import check_drivers
 from simulators.modules import Design

@@ -5,7 +5,7 @@ from drivers.validation import check_drivers
 from simulators.modbus import Bus, Unit
 from simulators.relays import Contacts
 from simulators.switches.modbus_relays import RelayBoard
-from storage.records import Slot
+from storage.store.records import Slot
 from tests.sites import document, flat_site, module
 
 BOARD = {"driver": "modbus-relays", "address": "rtu+tcp://127.0.0.1:5030"}

@@ -1,6 +1,6 @@
 import pytest
 
-from daq.clock import SimulatedClock
+from daq.measuring.clock import SimulatedClock
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import numpy as np
 from pvlib import pvsystem
 
-from storage.database import open_for_writing
 from storage.files import ReadOptions, read_file
 from storage.imports.importer import Importer
+from storage.store.database import open_for_writing
 
 NOON = datetime(2024, 6, 15, 12, tzinfo=UTC).timestamp()
 

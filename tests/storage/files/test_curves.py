@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from storage.files import FileError, read_file
-from storage.files.reading import MAX_BYTES
+from storage.files.detection import MAX_BYTES
 from tests.storage.files.samples import NOON, curve, lines, stamp
 
 V, I = curve()  # noqa: E741

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from storage.files import FileError
-from storage.files.roles import meaning
+from storage.files.tables.roles import meaning
 from tests.storage.files.samples import NOON, lines, stamp
 
 EVENING = NOON + 6.5 * 3600

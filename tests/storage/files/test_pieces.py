@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from storage.files import FileError, ReadOptions, body, read_file, reading, spool, text
-from storage.files.packed import unpack_list, unpack_pairs
+from storage.files import FileError, ReadOptions, detection, read_file, spool
+from storage.files.tables import body, text
+from storage.files.tables.packed_curves import unpack_list, unpack_pairs
 from tests.storage.files.samples import NOON, curve, lines, stamp
 from tests.storage.files.test_curves import ONE_CURVE, TWO_CURVES
 
@@ -56,7 +57,7 @@ def test_pieces_give_what_the_whole_gives(tmp_path, monkeypatch, name):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     whole = outcome(path)
     monkeypatch.setattr(text, "PIECE", len(content) // 5)
-    monkeypatch.setattr(reading, "PIECE", len(content) // 5)
+    monkeypatch.setattr(detection, "PIECE", len(content) // 5)
     monkeypatch.setattr(body, "_LETTERS_A_COLUMN", 0)
     monkeypatch.setattr(spool, "_BATCH_BYTES", 0)
     np.testing.assert_equal(outcome(path), whole)

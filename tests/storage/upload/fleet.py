@@ -7,16 +7,17 @@ from contextlib import closing, contextmanager
 from functools import cache
 
 from config.upload import Upload
-from storage.database import open_for_reading, open_for_writing
-from storage.notes import add_note
-from storage.records import Event, Points, Power, Reading, Sample, Slot, Sweep
-from storage.reprocess import reprocess
-from storage.results import derive
-from storage.upload import collecting
+from processing.sweep.raw import Points, Power, Sample, Sweep
+from processing.sweep.result import derive
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_reading, open_for_writing
+from storage.store.notes import add_note
+from storage.store.records import Event, Reading, Slot
+from storage.store.writer import Writer
+from storage.upload import collector
 from storage.upload.position import backlog
 from storage.upload.remote import Remote
-from storage.upload.sending import upload
-from storage.writer import Writer
+from storage.upload.sender import upload
 from tests.sites import NOON, settings
 from tests.storage.files.samples import curve, query
 
@@ -102,10 +103,10 @@ def collect(place, store, only=None, credentials=None):
         closing(open_for_writing(store, create=True)) as db,
     ):
         db.execute("PRAGMA synchronous = OFF")
-        found = collecting.find_batches(remote)
+        found = collector.find_batches(remote)
         if only is not None:
             found = [each for path in only for each in found if str(each[0]) == path.name]
-        return collecting.collect(db, remote, found)
+        return collector.collect(db, remote, found)
 
 
 def record(*stores):

@@ -3,11 +3,11 @@ from contextlib import closing
 
 import pytest
 
-from storage.database import open_for_reading
-from storage.export import export
-from storage.records import Points, Sweep
-from storage.results import derive
-from storage.selection import Selection
+from processing.sweep.raw import Points, Sweep
+from processing.sweep.result import derive
+from storage.queries.csv_export import export
+from storage.queries.selection import Selection
+from storage.store.database import open_for_reading
 from storage.upload.errors import UploadError
 from tests.sites import NOON, rows
 from tests.storage.files.samples import column, curve, load, write_curves

@@ -11,7 +11,7 @@ import asyncssh
 import localbucket
 import pytest
 
-from storage.notes import Attachment
+from storage.store.notes import Attachment
 from storage.upload.errors import UploadError
 from tests.sites import free_port
 from tests.storage.upload.fleet import DAY, Site, collect, record

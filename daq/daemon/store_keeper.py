@@ -1,0 +1,118 @@
+"""Keeps the daemon supplied with a sound store, through locks, full disks and damage."""
+
+import logging
+import sqlite3
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from storage.store.damage import (
+    SMALL_CACHE,
+    connect_for_inspection,
+    find_damage,
+    is_damage,
+    set_aside,
+)
+from storage.store.database import open_for_writing
+from storage.store.writer import Writer
+
+log = logging.getLogger(__name__)
+
+# The recorder retries by itself, so one attempt need not wait long for a lock.
+_LOCK_SECONDS = 2.0
+# Inspections take at most a thousandth of the time: every minute when small, weekly when huge.
+_REST_FOR_EACH_SECOND = 1000.0
+_LEAST_REST_SECONDS = 60.0
+
+
+class StoreKeeper:
+    """For one thread at a time; only inspections run beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._writer: Writer | None = None
+        self._inode = 0
+        self._damage: tuple[int, str] | None = None
+        self._inspection: tuple[threading.Thread, sqlite3.Connection] | None = None
+        self._inspect_at = 0.0
+
+    def writer(self) -> Writer:
+        """Raises StoreError while the store cannot be opened."""
+        if self._damage and self._damage[0] == self._inode:
+            self._replace(self._damage[1])
+        if self._writer and self._inode != _inode_of(self.path):
+            log.error("%s was removed or replaced; opening it again", self.path)
+            self.close()
+        if self._writer is None:
+            try:
+                self._open()
+            except Exception as error:
+                if not is_damage(error):
+                    raise
+                self._replace(str(error.__cause__))
+                self._open()
+        assert self._writer
+        return self._writer
+
+    def failed(self, error: Exception) -> None:
+        """A write failed: do what may help the next one."""
+        if is_damage(error):
+            self._damage = self._inode, str(error)
+        elif self._writer:
+            # A log that grew behind a reader may be what fills the disk, and only a successful
+            # commit would otherwise shrink it.
+            with suppress(sqlite3.Error):
+                self._writer.db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+
+    def inspect(self, wait: float = 0.0) -> None:
+        """Look for damage in the background if that is due, waiting a while for the verdict."""
+        busy = self._inspection and self._inspection[0].is_alive()
+        if busy or time.monotonic() < self._inspect_at or not (inode := _inode_of(self.path)):
+            return
+        try:
+            connection = connect_for_inspection(self.path)
+        except sqlite3.Error:
+            return
+
+        def look() -> None:
+            began = time.monotonic()
+            if complaint := find_damage(connection):
+                self._damage = inode, complaint
+            rest = _REST_FOR_EACH_SECOND * (time.monotonic() - began)
+            self._inspect_at = time.monotonic() + max(rest, _LEAST_REST_SECONDS)
+
+        self._inode = self._inode or inode
+        self._inspection = threading.Thread(target=look, name="inspect", daemon=True), connection
+        self._inspection[0].start()
+        self._inspection[0].join(wait)
+
+    def close(self) -> None:
+        if self._inspection:
+            with suppress(sqlite3.Error):
+                self._inspection[1].interrupt()
+            self._inspection[0].join()
+        if self._writer:
+            with suppress(sqlite3.Error):
+                self._writer.db.close()
+        self._writer, self._inode = None, 0
+
+    def _open(self) -> None:
+        self._writer = Writer(open_for_writing(self.path, create=True, patience=_LOCK_SECONDS))
+        self._inode = _inode_of(self.path)
+        self._writer.db.execute(SMALL_CACHE)
+
+    def _replace(self, complaint: str) -> None:
+        # Renamed before it is closed: SQLite does not checkpoint into a file that has moved.
+        aside = set_aside(self.path)
+        self.close()
+        self._damage = None
+        log.error("the store is damaged (%s): kept as %s; a new one begins", complaint, aside)
+
+
+def _inode_of(path: Path) -> int:
+    """0 for a file that is not there."""
+    try:
+        return path.stat().st_ino
+    except OSError:
+        return 0

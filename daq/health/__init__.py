@@ -1,0 +1,1 @@
+"""What is wrong at a site, for `status`, the alarms and the page alike."""

@@ -1,0 +1,196 @@
+"""Calibrate, model and flag: the one path for live sweeps, imports and reprocessing."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+import numpy as np
+
+from config.quality import Quality
+from config.settings import Settings
+from processing.curve import (
+    ALGORITHM,
+    Conditions,
+    CurveModel,
+    Device,
+    Flag,
+    Thresholds,
+    model_curves,
+    model_parameters,
+)
+from processing.curve.drift import Drifting, correct_drift
+from processing.sweep.calibration import Calibrator, Floats, Values
+from processing.sweep.raw import Sweep
+from processing.sweep.weather import Weather, preferred, summarise
+
+log = logging.getLogger(__name__)
+
+Curve = tuple[Floats, Floats]
+
+_FAILED = CurveModel(flags=(Flag("model_failed"),))
+_NO_WEATHER, _NO_CONDITIONS = Weather(), Conditions()
+
+
+@dataclass(frozen=True)
+class Result:
+    """All that is derived from a sweep. `model.flags` holds every flag, the sensors' too."""
+
+    weather: Weather
+    model: CurveModel
+    algorithm: str
+    calibrations: Mapping[str, str]
+    temp_reference: float
+
+
+@dataclass(slots=True)
+class _Draft:
+    """A sweep on its way to a result."""
+
+    sweep: Sweep
+    device: Device
+    flags: list[Flag] = field(default_factory=list)
+    calibrations: dict[str, str] = field(default_factory=dict)
+    weather: Weather = _NO_WEATHER
+    conditions: Conditions = _NO_CONDITIONS
+    curve: Curve | None = None
+    drifting: Drifting | None = None
+    """Set if the curve is to be corrected for drift."""
+    model: CurveModel = _FAILED
+
+
+def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None = None) -> Result:
+    """Work out a sweep's result. Never raises: a sweep must outlive a fault in modelling.
+
+    `device` stands in for the data sheet in `settings`. Without settings, readings are taken
+    as already calibrated and the thresholds are the defaults.
+    """
+    return derive_many([sweep], settings, [device])[0]
+
+
+def derive_many(
+    sweeps: Sequence[Sweep],
+    settings: Settings | None = None,
+    devices: Sequence[Device | None] | None = None,
+) -> list[Result]:
+    """`derive` for many sweeps of one site: the same results, much faster."""
+    quality = settings.quality if settings else Quality()
+    thresholds, calibrator = _thresholds_of(quality), Calibrator.of(settings)
+    reference = quality.reference_temperature
+    sheet = cache(partial(device_of, settings))
+    drafts = [
+        _Draft(sweep, device or sheet(sweep.module))
+        for sweep, device in zip(sweeps, devices or [None] * len(sweeps), strict=True)
+    ]
+    for draft in drafts:
+        try:
+            _calibrate(draft, calibrator, settings, thresholds)
+            if draft.curve is None:
+                known = draft.sweep.reported, draft.conditions, draft.device, thresholds
+                draft.model = model_parameters(*known, reference_temperature=reference)
+        except Exception:
+            _log_failure(draft)
+    _model([draft for draft in drafts if draft.curve], thresholds, quality)
+    algorithm = f"{ALGORITHM}/{quality.method}"
+    return [Result(x.weather, _flagged(x), algorithm, x.calibrations, reference) for x in drafts]
+
+
+def _thresholds_of(quality: Quality) -> Thresholds:
+    choices = {"method", "reference_temperature"}
+    return Thresholds(**quality.model_dump(exclude_none=True, exclude=choices))
+
+
+def device_of(settings: Settings | None, module: str) -> Device:
+    configured = settings.modules.get(module) if settings else None
+    if configured is None:
+        return Device()
+    return Device(cells_in_series=configured.cells_in_series, **configured.nameplate.model_dump())
+
+
+def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
+    """The points that `derive` fits with these settings."""
+    draft = _Draft(sweep, Device())
+    _calibrate(draft, Calibrator.of(settings), settings, Thresholds())
+    return _curves([draft])[0] if draft.curve else None
+
+
+def _calibrate(
+    draft: _Draft, calibrator: Calibrator, settings: Settings | None, thresholds: Thresholds
+) -> None:
+    """Fills in all but the model. The curve comes last, so a draft that fails has none."""
+    sweep = draft.sweep
+    draft.flags += map(Flag, sweep.flags)
+    entries = calibrator.entries(sweep)
+    draft.calibrations = {name: entry.label for name, entry in entries.items()}
+    if entries and (sweep.time or 0) >= min(entry.expires for entry in entries.values()):
+        draft.flags.append(Flag("calibration_expired"))
+    values = calibrator.readings(sweep)
+    weather, of_sensors = summarise(values, thresholds.max_temperature_spread)
+    draft.weather = weather
+    draft.flags += of_sensors
+    poa = preferred(values, "poa_global")
+    draft.conditions = Conditions(
+        poa_global=weather.poa_global,
+        poa_samples=tuple([value for value in poa if value is not None]),
+        temp_module=weather.temp_module,
+        temp_air=weather.temp_air,
+    )
+    curve = calibrator.points(sweep)
+    module = settings.modules.get(sweep.module) if settings else None
+    if curve and module and module.correct_drift and weather.poa_global:
+        irradiance = _light_at_points(sweep, poa)
+        if irradiance is not None:
+            draft.drifting = Drifting(*curve, irradiance, weather.poa_global)
+    draft.curve = curve
+
+
+def _light_at_points(sweep: Sweep, poa: Values) -> Floats | None:
+    """None unless the points have times and every reading is good."""
+    offsets = sweep.points.offsets if sweep.points else None
+    if offsets is None or None in poa:
+        return None
+    samples = next(iter(sweep.readings["poa_global"].values()))
+    times = [sample.offset for sample in samples]
+    return np.asarray(np.interp(offsets, times, np.array(poa, float)))
+
+
+def _curves(drafts: Sequence[_Draft]) -> list[Curve]:
+    corrected = iter(correct_drift([draft.drifting for draft in drafts if draft.drifting]))
+    return [next(corrected) if x.drifting else x.curve for x in drafts if x.curve]
+
+
+def _model(drafts: Sequence[_Draft], thresholds: Thresholds, quality: Quality) -> None:
+    """A batch that fails is halved until the fault is alone."""
+    if not drafts:
+        return
+    try:
+        models = model_curves(
+            _curves(drafts),
+            [draft.conditions for draft in drafts],
+            [draft.device for draft in drafts],
+            thresholds,
+            method=quality.method,
+            reference_temperature=quality.reference_temperature,
+        )
+    except Exception:
+        if len(drafts) == 1:
+            _log_failure(drafts[0])
+            return
+    else:
+        for draft, model in zip(drafts, models, strict=True):
+            draft.model = model
+        return
+    half = len(drafts) // 2
+    _model(drafts[:half], thresholds, quality)
+    _model(drafts[half:], thresholds, quality)
+
+
+def _flagged(draft: _Draft) -> CurveModel:
+    if not draft.flags:
+        return draft.model
+    every_flag = {flag.name: flag for flag in (*draft.flags, *draft.model.flags)}
+    return replace(draft.model, flags=tuple(every_flag.values()))
+
+
+def _log_failure(draft: _Draft) -> None:
+    log.exception("%s: modelling failed; the raw sweep is kept", draft.sweep.module)

@@ -1,0 +1,1 @@
+"""What the formats share: text, cells, headers, numbers, units and times."""

@@ -1,0 +1,180 @@
+"""Model the curves in files as an import would, but with no store."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from processing.curve import Device, is_usable
+from processing.sweep.raw import PARAMETERS, Points, Sweep
+from processing.sweep.result import Result, derive_many
+from processing.sweep.timestamps import to_text
+from storage.files import Contents, FileSweep
+from storage.files.contents import Floats, Sweeps
+from storage.files.folders import printable
+from storage.imports.sweep_parts import as_record, merged, same_sweep
+from storage.queries.reference_current import (
+    SAMPLE,
+    Evidence,
+    evidence,
+    sample_rank,
+    usual_current_of,
+)
+
+_TRACER = {name: f"{name}_tracer" for name in PARAMETERS}
+_NO_POINTS = np.empty(0)
+
+
+@dataclass
+class File:
+    path: Path
+    rows: int
+    curves: int
+    used: bool
+    """It has points, or details that belong to another file's."""
+
+
+class _Curve(NamedTuple):
+    file: File
+    number: int
+    found: FileSweep
+    sweep: Sweep
+
+    @property
+    def module(self) -> str | Path:
+        return self.sweep.module or self.file.path
+
+
+@dataclass(frozen=True)
+class Fitted:
+    source: str
+    curve: str
+    """Its id in the file, or else its place there from 1."""
+    title: str
+    sweep: Sweep
+    v: Floats
+    i: Floats
+    result: Result
+
+    def as_row(self) -> dict[str, object]:
+        sweep, model = self.sweep, self.result.model
+        flags = [flag.name for flag in model.flags]
+        return {
+            "source": self.source,
+            "curve": self.curve,
+            "module": sweep.module or None,
+            "time": None if sweep.time is None else to_text(sweep.time),
+            "n_points": len(self.v),
+            **{k: x for k, x in vars(self.result.weather).items() if k != "temp_sensor"},
+            **{k: x for k, x in vars(model).items() if not k.endswith("_corrected")},
+            "flags": flags,
+            "usable": is_usable(flags),
+            **{column: sweep.reported.get(name) for name, column in _TRACER.items()},
+        }
+
+
+class Curves:
+    """Call `add` for each file, then `join`, then `fitted`."""
+
+    def __init__(self) -> None:
+        self._found = Sweeps()
+        self._files: list[File] = []
+        """Those whose rows are in `_found`."""
+        self._details: dict[tuple[str, object], list[_Curve]] = defaultdict(list)
+        self._has_light = False
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def add(self, path: Path, contents: Contents) -> File:
+        """Takes the sweeps of `contents` for its own."""
+        curves = 0
+        for found in contents.sweeps:
+            curves += found.v is not None
+            self._has_light = self._has_light or any("poa" in name for name in found.weather)
+        file = File(path, len(contents.sweeps), curves, bool(curves))
+        if curves:
+            # A row whose points are lost still gets its line of output.
+            if self._files:
+                self._found.extend(contents.sweeps)
+            else:
+                self._found = contents.sweeps
+            self._files.append(file)
+        else:
+            for number, found in enumerate(contents.sweeps, 1):
+                detail = _Curve(file, number, found, _record(found))
+                for key in _keys(detail.sweep):
+                    self._details[key].append(detail)
+        return file
+
+    def join(self) -> None:
+        """Find out which files hold times and weather for the curves, by id or time."""
+        for _ in self._batches() if self._details else []:
+            pass
+
+    def fitted(self) -> Iterator[list[Fitted]]:
+        """In file order, some hundreds at a time."""
+        usual = self._usual_currents() if self._has_light else {}
+        names = {
+            file.path: (printable(file.path), printable(file.path.name)) for file in self._files
+        }
+        for batch in self._batches():
+            devices = [Device(x.found.cells_in_series, usual.get(x.module)) for x in batch]
+            results = derive_many([curve.sweep for curve in batch], None, devices)
+            fits = []
+            for (file, number, found, sweep), result in zip(batch, results, strict=True):
+                (source, name), label = names[file.path], sweep.label or str(number)
+                title = f"{name} {label}" if file.curves > 1 else name
+                v, i = (_NO_POINTS if x is None else x for x in (found.v, found.i))
+                fits.append(Fitted(source, label, title, sweep, v, i, result))
+            yield fits
+
+    def _batches(self, only: Container[int] | None = None) -> Iterator[list[_Curve]]:
+        """`only` are places among all the curves."""
+        places = enumerate((file, k + 1) for file in self._files for k in range(file.rows))
+        for batch in self._found.batches():
+            yield [
+                _Curve(file, number, found, self._joined(_record(found), file))
+                for found, (place, (file, number)) in zip(batch, places, strict=False)
+                if only is None or place in only
+            ]
+
+    def _joined(self, sweep: Sweep, file: File) -> Sweep:
+        if not self._details:
+            return sweep
+        found = next((self._details[key] for key in _keys(sweep) if key in self._details), [])
+        found = [each for each in found if each.file.path.parent == file.path.parent] or found
+        if (place := same_sweep(sweep, [each.sweep for each in found])) is None:
+            return sweep
+        found[place].file.used = True
+        return merged(sweep, found[place].sweep) or sweep
+
+    def _usual_currents(self) -> dict[str | Path, float | None]:
+        """Of each module's sweeps, the same sample that an import takes."""
+        ranked: dict[str | Path, list[tuple[str, int]]] = defaultdict(list)
+        lit = set()
+        for place, curve in enumerate(chain.from_iterable(self._batches())):
+            sample = ranked[curve.module]
+            sample.append((sample_rank(curve.sweep.uid), place))
+            if len(sample) > 2 * SAMPLE:
+                sample[:] = sorted(sample)[:SAMPLE]
+            if "poa_global" in curve.sweep.readings:
+                lit.add(curve.module)
+        chosen = {place for module in lit for _, place in sorted(ranked[module])[:SAMPLE]}
+        rows: dict[str | Path, list[Evidence]] = defaultdict(list)
+        for curve in chain.from_iterable(self._batches(only=chosen)):
+            rows[curve.module].append(evidence(curve.sweep))
+        return {module: usual_current_of(each) for module, each in rows.items()}
+
+
+def _record(found: FileSweep) -> Sweep:
+    # Nothing is stored, so nothing is rounded to the store's float32.
+    return as_record(found, "", found.module or "", cast(Any, Points))
+
+
+def _keys(sweep: Sweep) -> list[tuple[str, object]]:
+    return [(sweep.module, key) for key in (sweep.time, sweep.label) if key is not None]

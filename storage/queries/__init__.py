@@ -1,0 +1,1 @@
+"""Reading a store: the latest rows, pages, histories, selections and CSV."""

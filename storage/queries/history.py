@@ -1,0 +1,205 @@
+"""Read years of a module's record into tables, a page at a time so that no read stays open.
+
+Tables and series are in time order and indexed by UTC, with no zone attached.
+"""
+
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sqlite_utils import Database
+
+from config.settings import Settings
+from processing.sweep.timestamps import to_text
+from storage.store.sources import load_sources, serving
+
+SWEEP_COLUMNS = (
+    *("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed"),
+    *("p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp", "resistance_series", "resistance_shunt"),
+    "usable",
+)
+SKY = ("ghi", "dni", "dhi")
+LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
+
+_PAGE = 5000
+
+
+@dataclass(frozen=True)
+class History:
+    """All that the analysis of one module reads."""
+
+    site: str
+    module: str
+    sweeps: pd.DataFrame
+    """SWEEP_COLUMNS. Undated sweeps come last, indexed by NaT."""
+    power: dict[str, pd.Series] = field(default_factory=dict)
+    """Metered power [W] at the maximum power point, by side: `dc` or `ac`."""
+    weather: dict[str, list[pd.Series]] = field(default_factory=dict)
+    """By quantity, the logs that serve the module, the preferred one first."""
+
+
+class Tables(Protocol):
+    """A site's chosen rows as finite floats or NaN, from a store or a Parquet data set."""
+
+    def sweeps(self, module: str) -> pd.DataFrame:
+        """SWEEP_COLUMNS; the undated come last, in the order of their ids."""
+
+    def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
+        """`power`, `duration` and `ac`. An imported row is one with no duration."""
+
+    def log(self, sensor: str) -> pd.Series:
+        """The good readings."""
+
+
+@dataclass(frozen=True)
+class StoreTables:
+    db: Database
+    site: str
+    dates: str
+
+    def sweeps(self, module: str) -> pd.DataFrame:
+        names = [self.site, module]
+        return _table(self.db, "sweeps", SWEEP_COLUMNS, "module", names, self.dates, undated=True)
+
+    def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
+        where = f"{self.dates} AND duration IS NULL" if only_imported else self.dates
+        columns = ["power", "duration", "side = 'ac'"]
+        rows = _table(self.db, "power", columns, "module", [self.site, module], where)
+        return rows.set_axis(["power", "duration", "ac"], axis="columns")
+
+    def log(self, sensor: str) -> pd.Series:
+        return load_log(self.db, self.site, sensor, self.dates)
+
+
+def load_history(
+    tables: Tables,
+    site: str,
+    module: str,
+    sensors: Mapping[str, Sequence[str]],
+    settings: Settings | None,
+) -> History:
+    """`sensors` are those of `sensors_serving`."""
+    sweeps = tables.sweeps(module)
+    configured = settings.modules.get(module) if settings else None
+    # A module that rests open or at a fixed voltage gives less than it could.
+    tracked = configured is None or configured.between_sweeps == "mpp"
+    power = _by_side(tables.power(module, only_imported=not tracked))
+    # Sweeps carry their own weather, but for the sky that a plane's irradiance is modelled from.
+    imported = any(log.name == "imported" for log in power.values())
+    weather = {
+        quantity: [tables.log(name) for name in names]
+        for quantity, names in sensors.items()
+        if quantity in (LOGGED if imported or (power and sweeps.empty) else SKY)
+    }
+    return History(site, module, sweeps, power, weather)
+
+
+def load_log(db: Database, site: str, sensor: str, where: str = "1") -> pd.Series:
+    """A sensor's good readings that satisfy SQL on `time` and `value`."""
+    good = f"{where} AND value IS NOT NULL"
+    return _table(db, "weather", ["value"], "sensor", [site, sensor], good)["value"]
+
+
+def sensor_quantities(db: Database, site: str) -> dict[str, str | None]:
+    sql = "SELECT name, quantity FROM sensor WHERE site = ? ORDER BY id"
+    return dict(db.execute(sql, [site]).fetchall())
+
+
+def load_slots(db: Database, site: str, module: str, dates: str) -> pd.DataFrame:
+    """The slots that were not dark: runs of `count` slots of `period` seconds, `swept` or not."""
+    columns = ["period", "count", "outcome = 'swept'"]
+    lit = f"{dates} AND outcome != 'dark'"
+    found = _table(db, "slots", columns, "module", [site, module], lit)
+    return found.set_axis(["period", "count", "swept"], axis="columns")
+
+
+def curves_between(
+    db: Database, site: str, module: str, first: pd.Timestamp, last: pd.Timestamp
+) -> pd.DatetimeIndex:
+    """The times of the sweeps that have raw points."""
+    dates = f"time BETWEEN '{to_text(first.timestamp())}' AND '{to_text(last.timestamp())}'"
+    return pd.DatetimeIndex(_table(db, "curves", [], "module", [site, module], dates).index)
+
+
+def load_curve(
+    db: Database, site: str, module: str, time: pd.Timestamp
+) -> tuple[str, NDArray[np.float64], NDArray[np.float64]]:
+    """The id, voltages and currents of one of `curves_between`."""
+    sql = "SELECT id, v, i FROM curves WHERE site = ? AND module = ? AND time = ?"
+    uid, *blobs = db.execute(sql, [site, module, to_text(time.timestamp())]).fetchall()[0]
+    v, i = (np.frombuffer(blob, "<f4").astype(float) for blob in blobs)
+    return uid, v, i
+
+
+def _by_side(rows: pd.DataFrame) -> dict[str, pd.Series]:
+    # A mean over a duration belongs to the middle of it.
+    rows.index += pd.to_timedelta(rows["duration"].fillna(0).to_numpy() / 2, unit="s")
+    return {
+        "ac" if ac else "dc": side["power"]
+        .sort_index()
+        .rename("imported" if side["duration"].isna().any() else "measured")
+        for ac, side in rows.groupby("ac")
+    }
+
+
+def sensors_serving(
+    db: Database, site: str, module: str, settings: Settings | None
+) -> dict[str, list[str]]:
+    """The config's choice, then that of the imports, or else the site's first of each kind."""
+    sources, stored = load_sources(db, site), sensor_quantities(db, site)
+    configured = settings.modules[module].sensors if settings and module in settings.modules else {}
+    imported = serving(sources, module)
+    others = {name for source in sources.values() for name in source.serves.values()}
+    found = {}
+    for quantity in LOGGED:
+        chosen = [*configured.get(quantity, []), *imported.get(quantity, [])]
+        spare = [name for name, kind in stored.items() if kind == quantity and name not in others]
+        found[quantity] = chosen or (spare if quantity in SKY else spare[:1])
+    return found
+
+
+def _table(
+    db: Database,
+    view: str,
+    columns: Sequence[str],
+    owner: str,
+    names: Sequence[str],
+    where: str,
+    *,
+    undated: bool = False,
+) -> pd.DataFrame:
+    select = ", ".join(["SELECT coalesce(time, 'NaT')", *columns])
+
+    def fetch(rows: str, *values: str) -> list[tuple[str, ...]]:
+        sql = f"{select} FROM {view} WHERE site = ? AND {owner} = ? AND {rows}"
+        return db.conn.execute(sql, [*names, *values]).fetchall()
+
+    # 23 letters leave out the Z.
+    layout = np.dtype([("time", "S23"), *((name, float) for name in columns)])
+    # Arrays grow in place, where joining pages would hold everything twice.
+    times, values = array("q"), [array("d") for _ in columns]
+
+    def add(page: list[tuple[str, ...]]) -> None:
+        cells = np.array(page, dtype=layout)
+        times.frombytes(cells["time"].astype("M8[us]").tobytes())
+        for column, name in zip(values, columns, strict=True):
+            column.frombytes(np.where(np.isfinite(cells[name]), cells[name], np.nan).tobytes())
+
+    # SQLite must not seek by the dates in `where`: it takes the first of two lower bounds, and
+    # prefers a range to one time unless a + hides it.
+    paged = f"{where} ORDER BY time LIMIT {_PAGE}"
+    page = fetch(f"+time IS NOT NULL AND {paged}")
+    while len(page) == _PAGE:
+        # Several rows may share the time at which the page ends.
+        last = page[-1][0]
+        add([row for row in page if row[0] != last] + fetch(f"time = ? AND +({where})", last))
+        page = fetch(f"time > ? AND {paged}", last)
+    add(page)
+    if undated:
+        add(fetch(f"time IS NULL AND +({where}) ORDER BY id"))
+    index = pd.DatetimeIndex(np.asarray(times).view("M8[us]"), copy=False)
+    return pd.DataFrame(dict(zip(columns, map(np.asarray, values), strict=True)), index, copy=False)

@@ -1,0 +1,77 @@
+"""The newest of everything in a store, found by index however large the store is."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from sqlite_utils import Database
+
+from processing.sweep.timestamps import from_text, to_text
+
+Row = dict[str, Any]
+
+CLOCK_FAULT = "clock untrusted"
+"""The fault of a weather reading whose time is evidently wrong."""
+ALARM_PREFIX = "alarm:"
+
+
+def latest(
+    db: Database, view: str, owner: str, site: str, until: float | None = None
+) -> dict[str, Row]:
+    """The newest row of a view for each module or sensor (the `owner`) of a site."""
+    names = [name for (name,) in db.execute(f"SELECT name FROM {owner} WHERE site = ?", [site])]
+    sql = (
+        f"SELECT * FROM {view} WHERE site = ? AND {owner} = ? AND time <= ? "
+        "ORDER BY time DESC LIMIT 1"
+    )
+    limit = "9" if until is None else to_text(until)
+    return {name: row for name in names for row in list(db.query(sql, [site, name, limit]))}
+
+
+def decoded(sweep: Row) -> Row:
+    """A row of `sweeps` with its JSON read."""
+    read = {x: json.loads(sweep[x] or "{}") for x in ("flags", "flag_values", "calibrations")}
+    return sweep | read
+
+
+def last_slots(db: Database, site: str, until: float | None = None) -> dict[str, float]:
+    """When each module's last accounted slot began."""
+    return {
+        module: from_text(slot["time"]) + (slot["count"] - 1) * slot["period"]
+        for module, slot in latest(db, "slots", "module", site, until).items()
+    }
+
+
+def latest_event(db: Database, site: str, subject: str, state: str = "%") -> Row | None:
+    sql = "SELECT * FROM event WHERE site = ? AND subject = ? AND state LIKE ? ORDER BY id DESC"
+    return next(iter(list(db.query(f"{sql} LIMIT 1", [site, subject, state]))), None)
+
+
+def last_identities(db: Database, site: str, instruments: Iterable[str]) -> dict[str, str]:
+    events = {name: latest_event(db, site, name, "up") for name in instruments}
+    return {name: event["detail"] for name, event in events.items() if event}
+
+
+def raised_alarms(db: Database, site: str) -> dict[str, str]:
+    """The message of each alarm that was raised and has not been cleared."""
+    last = db.execute(
+        "SELECT subject, state, detail, max(id) FROM event WHERE site = ? AND subject GLOB ? "
+        "GROUP BY subject",
+        [site, f"{ALARM_PREFIX}*"],
+    ).fetchall()
+    return {name.removeprefix(ALARM_PREFIX): text for name, now, text, _ in last if now == "raised"}
+
+
+def last_trusted_time(db: Database, site: str) -> float | None:
+    """The latest time that the site's own clock gave while it was believed."""
+    # The last one written, not the greatest, so that `--trust-clock` outlasts a restart; and the
+    # greatest of each kind, since reprocessing writes old readings anew.
+    queries = (
+        "SELECT time FROM reading r WHERE r.source IS NULL AND r.fault IS NOT :fault "
+        "AND +r.sensor IN (SELECT id FROM sensor WHERE site = :site) ORDER BY id DESC LIMIT 1",
+        "SELECT time FROM sweep s WHERE s.source IS NULL AND s.flags NOT LIKE '%clock_untrusted%' "
+        "AND +s.module IN (SELECT id FROM module WHERE site = :site) ORDER BY id DESC LIMIT 1",
+    )
+    values = {"site": site, "fault": CLOCK_FAULT}
+    times = [time for sql in queries for (time,) in db.execute(sql, values).fetchall() if time]
+    return from_text(max(times)) if times else None

@@ -1,0 +1,1 @@
+"""Work a store's results out again from its raw data."""

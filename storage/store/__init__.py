@@ -1,0 +1,1 @@
+"""The store's file: its schema, opening, writing, damage and backup."""

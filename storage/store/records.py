@@ -1,0 +1,45 @@
+"""Slots, weather and events, as the store keeps them. Times are Unix seconds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+NOT_RUNNING = "ivdaq was not running"
+"""The cause of an outage. Stores hold this text, and an index and `collect` match on it."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What became of `count` consecutive slots of a module's schedule."""
+
+    site: str
+    module: str
+    time: float
+    period: float
+    outcome: Literal["swept", "dark", "missed"]
+    cause: str | None = None
+    count: int = 1
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One entry of the weather log. `value` is calibrated, or None with a fault."""
+
+    site: str
+    sensor: str
+    quantity: str | None
+    time: float
+    raw: float | None
+    value: float | None
+    fault: str | None = None
+    """Why the instrument's reading is absent or not to be believed."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change in the daemon (subject ""), an instrument, or an alarm (subject "alarm:NAME")."""
+
+    site: str
+    time: float
+    subject: str
+    state: Literal["started", "stopped", "up", "down", "raised", "cleared"]
+    detail: str | None = None

@@ -1,0 +1,179 @@
+"""Put records into a store. Every call belongs inside `Writer.transaction`."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from sqlite_utils import Database
+
+from config.settings import Settings
+from processing.sweep.raw import Power, Sample, Sweep
+from processing.sweep.result import Result
+from processing.sweep.timestamps import to_text
+from storage.store.database import calibration_set, transaction
+from storage.store.packed_columns import pack_readings, pack_steps
+from storage.store.records import Event, Reading, Slot
+from storage.store.result_rows import COLUMNS, ResultRow, result_row, to_json
+
+_ADD_SWEEP = (
+    "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
+    "flags, config, source) VALUES (?,?,?,?,?,?,?,?,?,?,?,?)"
+)
+_SET_RESULT = (
+    f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, calibrations, config, sweep) "
+    f"SELECT {'?,' * len(COLUMNS)} ?, ?, id FROM sweep WHERE id = ?"
+)
+
+
+class Writer:
+    def __init__(self, db: Database) -> None:
+        self.db = db
+        self._modules: dict[tuple[str, str], int] = {}
+        self._sensors: dict[tuple[str, str, str | None], int] = {}
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        try:
+            with transaction(self.db):
+                yield
+        except BaseException:
+            self.forget_ids()
+            raise
+
+    def forget_ids(self) -> None:
+        """After a rollback, the rows behind remembered ids may be gone."""
+        self._modules.clear()
+        self._sensors.clear()
+
+    def add_config(self, settings: Settings, time: float) -> int:
+        """The id of this version of a site's settings, stored now unless it is the newest."""
+        site, snapshot = settings.site.name, settings.snapshot()
+        newest = self.db.execute(
+            "SELECT id, settings FROM config WHERE site = ? ORDER BY id DESC LIMIT 1", [site]
+        ).fetchone()
+        if newest and newest[1] == snapshot:
+            return int(newest[0])
+        return self._insert("config", {"site": site, "time": to_text(time), "settings": snapshot})
+
+    def add_sweep(
+        self, sweep: Sweep, result: Result, config: int | None = None, source: int | None = None
+    ) -> int | None:
+        """Store a sweep with its result. Returns its row, or None if the store has it already."""
+        return self.add_sweeps([sweep], [result], config, source)[0]
+
+    def add_sweeps(
+        self,
+        sweeps: Sequence[Sweep],
+        results: Sequence[Result],
+        config: int | None = None,
+        source: int | None = None,
+    ) -> list[int | None]:
+        """`add_sweep` for many."""
+        rows = [self._add_raw(sweep, config, source) for sweep in sweeps]
+        added = zip(rows, results, strict=True)
+        self.set_results([(row, result_row(result)) for row, result in added if row], config)
+        return rows
+
+    def set_results(self, results: Sequence[tuple[int, ResultRow]], config: int | None) -> None:
+        """Give stored sweeps, by row, their results in place of any they had.
+
+        A sweep that is no longer there, as when an import has replaced it, is passed over.
+        """
+        of_config = _bound(config)
+        texts = sorted({text for _, (_, text) in results})
+        sets = {text: calibration_set(self.db, text) for text in texts}
+        rows = [(*values, sets[text], of_config, row) for row, (values, text) in results]
+        self.db.conn.executemany(_SET_RESULT, rows)
+
+    def _add_raw(self, sweep: Sweep, config: int | None, source: int | None) -> int | None:
+        uid, points, execute = sweep.uid, sweep.points, self.db.conn.execute
+        if execute("SELECT 1 FROM sweep WHERE uid = ?", [uid]).fetchone():
+            return None
+        readings = {
+            quantity: {name: list(map(_packed, samples)) for name, samples in sensors.items()}
+            for quantity, sensors in sweep.readings.items()
+        }
+        reported = {name: value for name, value in sweep.reported.items() if math.isfinite(value)}
+        values = (
+            uid,
+            self.module_id(sweep.site, sweep.module),
+            None if sweep.time is None else to_text(sweep.time),
+            sweep.duration,
+            sweep.load,
+            sweep.label,
+            None if points is None else len(points.v),
+            pack_readings(to_json(readings)),
+            to_json(reported) if reported else None,
+            to_json(sweep.flags) if sweep.flags else "[]",
+            config,
+            source,
+        )
+        row = execute(_ADD_SWEEP, list(map(_bound, values))).lastrowid
+        if points is not None:
+            curve = row, points.v.tobytes(), points.i.tobytes()
+            execute("INSERT INTO curve (sweep, v, i) VALUES (?,?,?)", curve)
+            if points.step_ms is not None:
+                timing = row, pack_steps(points.step_ms.tobytes())
+                execute("INSERT INTO timing (sweep, step_ms) VALUES (?,?)", timing)
+        return row
+
+    def add_slot(self, slot: Slot, sweep: int | None = None) -> None:
+        row = self._of_module(slot)
+        self._insert("slot", {**row, "sweep": sweep})
+
+    def add_power(self, power: Power, source: int | None = None) -> None:
+        self._insert("operating_point", {**self._of_module(power), "source": source})
+
+    def add_readings(self, readings: Iterable[Reading], source: int | None = None) -> None:
+        rows = [
+            (self._sensor_id(each), to_text(each.time), each.raw, each.value, each.fault, source)
+            for each in readings
+        ]
+        self.db.conn.executemany(
+            "INSERT INTO reading (sensor, time, raw, value, fault, source) VALUES (?,?,?,?,?,?)",
+            rows,
+        )
+
+    def add_event(self, event: Event) -> None:
+        self._insert("event", {**vars(event), "time": to_text(event.time)})
+
+    def module_id(self, site: str, name: str) -> int:
+        key = (site, name)
+        if key not in self._modules:
+            self.db.execute("INSERT OR IGNORE INTO module (site, name) VALUES (?, ?)", key)
+            found = self.db.execute("SELECT id FROM module WHERE site = ? AND name = ?", key)
+            self._modules[key] = found.fetchone()[0]
+        return self._modules[key]
+
+    def _sensor_id(self, reading: Reading) -> int:
+        key = (reading.site, reading.sensor, reading.quantity)
+        if key not in self._sensors:
+            self._sensors[key] = self.db.execute(
+                "INSERT INTO sensor (site, name, quantity) VALUES (?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET quantity = coalesce(excluded.quantity, quantity) "
+                "RETURNING id",
+                key,
+            ).fetchall()[0][0]
+        return self._sensors[key]
+
+    def _of_module(self, record: Slot | Power) -> dict[str, object]:
+        row = {name: value for name, value in vars(record).items() if name != "site"}
+        module = self.module_id(record.site, record.module)
+        return {**row, "module": module, "time": to_text(record.time)}
+
+    def _insert(self, table: str, row: Mapping[str, object]) -> int:
+        # Not Table.insert, which makes a table for a misspelt name and inspects it on each call.
+        # NULLs are left out: binding None is slow, and most of an imported row is NULL.
+        given = {name: value for name, value in row.items() if value is not None}
+        sql = f"INSERT INTO {table} ({','.join(given)}) VALUES ({','.join('?' * len(given))})"
+        return self.db.conn.execute(sql, list(given.values())).lastrowid or 0
+
+
+def _packed(sample: Sample) -> list[float | str | None]:
+    raw = sample.raw if sample.raw is not None and math.isfinite(sample.raw) else None
+    return [round(sample.offset, 3), raw, *([sample.fault] if sample.fault else [])]
+
+
+def _bound(value: object) -> object:
+    """SQLite stores NaN as NULL, and Python binds it several times faster than None."""
+    return math.nan if value is None else value
