@@ -101,7 +101,7 @@ def test_a_flag_is_explained_in_its_own_unit(flag, measured, words):
 
 
 def test_the_daemon_imports_no_web_library():
-    script = "import sys, daq.cli, daq.daemon, daq.status; print(*sys.modules)"
+    script = "import sys, daq.cli, daq.daemon.process, daq.daemon.site_status; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
