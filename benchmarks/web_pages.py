@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.speed.processes import peak_of
 from benchmarks.web_store import RATE, build
 from tests.daq.web.serving import served
 from tests.sites import rows
@@ -65,8 +66,7 @@ def measure(store):
         print(f"\nSlowest of {len(meanwhile) - 1} answers during that work: {max(meanwhile):.2f} s")
         rates = csv.DictReader(io.StringIO(server.get("/long-term?module=m1&csv=rates").text))
         print(f"Rate of m1: {float(next(rates)['rate']):+.3f} %/year; built in: {RATE:+.3f}")
-        status = Path(f"/proc/{server.process.pid}/status").read_text()
-        print(f"Server's peak memory: {int(status.split('VmHWM:')[1].split()[0]) / 1e3:.0f} MB")
+        print(f"Server's peak memory: {peak_of(server.process.pid) / 1e6:.0f} MB")
     used = resource.getrusage(resource.RUSAGE_CHILDREN)
     print(f"Largest process, server or analysis: {used.ru_maxrss / 1e3:.0f} MB")
     print(

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 # A process starts with its parent's peak as its own, so the parent must be a small one.
@@ -38,6 +39,15 @@ def measure(command, output):
     assert done.returncode == 0, done.stderr
     errors, _, figures = done.stderr.rstrip().rpartition("\n")
     return Used(*map(float, figures.split()), errors)
+
+
+def peak_in(status):
+    """The peak resident bytes in the text of /proc/PID/status; 0 for a process that has ended."""
+    return sum(int(x.split()[1]) * 1024 for x in status.splitlines() if x.startswith("VmHWM"))
+
+
+def peak_of(pid):
+    return peak_in(Path(f"/proc/{pid}/status").read_text())
 
 
 def lines_in(path):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import tomlkit
 
 from benchmarks.speed import Row, archive
+from benchmarks.speed.processes import peak_of
 from tests.sites import IVDAQ
 
 SMALL, LARGE = 50_000, 500_000
@@ -103,12 +104,7 @@ def peaks_of(pid):
     """The peak resident bytes of a process and of each of its children."""
     lists = Path(f"/proc/{pid}/task").glob("*/children")
     family = [pid, *(int(child) for each in lists for child in each.read_text().split())]
-    return {
-        each: int(line.split()[1]) * 1024
-        for each in family
-        for line in Path(f"/proc/{each}/status").read_text().splitlines()
-        if line.startswith("VmHWM")
-    }
+    return {each: peak for each in family if (peak := peak_of(each))}
 
 
 def renewed(store):

@@ -19,6 +19,7 @@ import tomlkit
 
 from benchmarks import web_store
 from benchmarks.speed import Row
+from benchmarks.speed.processes import peak_in, peak_of
 from daq.simulation.flat_out import LOAD_LATENCY
 from storage.queries.raw_sweeps import load_sweeps
 from storage.store.database import open_for_reading
@@ -98,12 +99,12 @@ def memory(folder, modules=16, period=10, slots=4):
     web_store.build(folder / "site.db", 20_000, modules)
     with running(folder, modules, period, (sys.executable, "-c", _LISTING)) as daemon:
         sleep_until(next_slot(period) + slots * period)
-        ours = peak_megabytes(Path(f"/proc/{daemon.pid}/status").read_text())
+        ours = peak_of(daemon.pid) / 1e6
     swept = len(query(folder / "site.db", "SELECT 1 FROM sweeps WHERE n_points < 200"))
     loaded = json.loads((folder / "run.out").read_text())
     loaded = [name for name in loaded if name.partition(".")[0] not in _NOT_LIBRARIES]
     bare = [sys.executable, "-c", _BARE, *loaded]
-    floor = peak_megabytes(subprocess.check_output(bare, env=_CACHING, text=True))
+    floor = peak_in(subprocess.check_output(bare, env=_CACHING, text=True)) / 1e6
     libraries = sorted({name.partition(".")[0] for name in loaded})
     yield Row(
         f"Daemon memory, {modules} modules: peak resident over {swept} sweeps",
@@ -186,7 +187,3 @@ def sleep_until(moment):
 def cpu_seconds(process):
     user, system = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-def peak_megabytes(status):
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
