@@ -53,7 +53,10 @@ def test_commands_keep_their_options_and_arguments():
 
 
 def test_configs_keep_their_keys_drivers_defaults_and_ranges():
-    assert breaks(released("config"), signatures.config_keys()) == []
+    then = released("config")
+    # The release refused every value of this key, which is recorded as if it had no bound.
+    del then["driver keysight-el34143a.current_range"]
+    assert breaks(then, signatures.config_keys()) == []
 
 
 def test_python_keeps_its_names_and_signatures():
