@@ -87,7 +87,7 @@ def calibrate(
         add_entry(config, target.key, entry, lambda draft: load_config(draft, check_drivers))
     except ConfigError as error:
         raise WrongUsage(str(error)) from None
-    print(f"Added to {config}. A running daemon takes it up on SIGHUP: systemctl reload ivdaq")
+    print(f"Added to {config}. A running daemon takes it up with: ivdaq reload --config {config}")
     if start:
         print(f"To correct what is stored: ivdaq reprocess --config {config} --from {start}")
 

@@ -17,6 +17,7 @@ _HEADINGS = {
         "drivers": "setting_up.drivers",
         "check": "setting_up.check",
         "run": "operating.run",
+        "reload": "reload.reload",
         "sweep": "operating.sweep",
         "read": "operating.read",
         "calibrate": "calibrate.calibrate",

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from config.loading import Config
-from daq.cli.common import Failure
+from daq.cli.common import Failure, warn
 from daq.daemon.control import (
     Claim,
     ControlError,
@@ -18,6 +18,7 @@ from daq.daemon.control import (
 )
 from daq.daemon.operations import Operations
 from daq.daemon.previous_run import open_store
+from daq.daemon.reloading import unloaded, unloaded_text
 from daq.daemon.signals import on_signal
 from daq.daemon.store_keeper import StoreKeeper
 from daq.measuring.clock import SystemClock
@@ -35,6 +36,8 @@ def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]
     """`storing` opens the store for sweeps, and leaves the loads used off however it ends."""
     if process := holder_of(store_resource(config)):
         print(f"Through ivdaq process {process}, with the settings it has loaded.", file=sys.stderr)
+        if tables := unloaded(config):
+            warn(unloaded_text(config.path, tables))
         yield partial(ask, store_resource(config), seconds=PATIENCE_SECONDS)
         return
     clock = SystemClock()

@@ -9,10 +9,20 @@ from functools import partial
 from config.loading import Config, ConfigError, load_config
 from config.settings import Settings
 from daq.daemon.alarm_watch import AlarmWatch
-from daq.daemon.control import Claim, ControlError, Message, resources
+from daq.daemon.control import Claim, ControlError, Message
 from daq.daemon.operations import HELD_SAFE, Operations
 from daq.daemon.previous_run import Memory, open_store, record_downtime
 from daq.daemon.recorder import Recorder
+from daq.daemon.reloading import (
+    ACCEPTED,
+    REFUSED,
+    WAITING,
+    Reloads,
+    daemon_resources,
+    differing,
+    digests,
+    file_resource,
+)
 from daq.daemon.signals import on_signal
 from daq.daemon.store_keeper import StoreKeeper
 from daq.daemon.systemd_notify import Notifier
@@ -36,7 +46,9 @@ _TICK_SECONDS = 0.2
 class _Orders:
     """Set by signal handlers."""
 
-    stop = reload = False
+    def __init__(self) -> None:
+        self.stop = False
+        self.reloads = Reloads()
 
 
 def run(config: Config, *, trust_clock: bool = False) -> None:
@@ -44,9 +56,10 @@ def run(config: Config, *, trust_clock: bool = False) -> None:
     clock, orders = SystemClock(), _Orders()
     faults = FaultLog(clock)
     with ExitStack() as stack:
-        claim = stack.enter_context(Claim(resources(config)))
+        claim = stack.enter_context(Claim(daemon_resources(config)))
         stack.enter_context(on_signal(lambda: setattr(orders, "stop", True)))
-        stack.enter_context(on_signal(lambda: setattr(orders, "reload", True), (signal.SIGHUP,)))
+        ask_reload = partial(setattr, orders.reloads, "is_asked", True)
+        stack.enter_context(on_signal(ask_reload, (signal.SIGHUP,)))
         try:
             keeper = StoreKeeper(config.store_path)
             recorder, memory = open_store(keeper, config.settings, clock, faults)
@@ -57,7 +70,7 @@ def run(config: Config, *, trust_clock: bool = False) -> None:
             raise
         stack.enter_context(recorder)
         guard = ClockGuard(clock) if trust_clock else memory.guard(clock)
-        Daemon(config, claim, recorder, memory, guard, faults).run(orders)
+        Daemon(config, claim, recorder, memory, guard, faults, orders).run()
 
 
 class Daemon:
@@ -69,7 +82,9 @@ class Daemon:
         memory: Memory,
         guard: ClockGuard,
         faults: FaultLog,
+        orders: _Orders,
     ) -> None:
+        self._orders, self._reloads = orders, orders.reloads
         self._config, self._claim, self._recorder = config, claim, recorder
         self._guard, self._faults, self._clock = guard, faults, SystemClock()
         self._site = self._build(config.settings)
@@ -84,7 +99,7 @@ class Daemon:
         self._pending: Config | None = None
         self._store_was_unread = memory.unread
 
-    def run(self, orders: _Orders) -> None:
+    def run(self) -> None:
         name = self._config.settings.site.name
         log.info("measuring %s into %s", name, self._config.store_path)
         self._recorder.put(Event(name, self._clock.now(), "", "started"))
@@ -95,14 +110,14 @@ class Daemon:
             self._claim.serve(self._answer)
             self._watch.start()
             self._notifier.send("READY=1")
-            while not orders.stop:
-                if orders.reload:
-                    orders.reload = False
+            while not self._orders.stop:
+                if self._reloads.is_asked:
                     self._reload()
                 self._tend()
                 time.sleep(_TICK_SECONDS)
         finally:
             self._notifier.send("STOPPING=1")
+            self._reloads.stop()
             self._watch.stop()
             outcome = self._take_down(STOPPED)
             self._uploader.stop()
@@ -141,19 +156,27 @@ class Daemon:
             held = (
                 {"held": f"the hardware is {HELD_SAFE}"} if self._site.halted == HELD_SAFE else {}
             )
-            return {"alarms": self._own_alarms() | held}
+            return {"alarms": self._own_alarms() | held, "loaded": digests(self._config.settings)}
+        if request.get("do") == "reload":
+            if request.get("file") != file_resource(self._config.path):
+                raise ControlError(f"the daemon reads {self._config.path}: edit and name that file")
+            return self._reloads.request()
+        if request.get("do") == "finish reload":
+            return self._reloads.finish()
         return Operations(self._site, self._recorder.flush)(request)
 
     def _reload(self) -> None:
         old = self._config
+        self._reloads.begin()
         try:
             new = load_config(old.path, check_drivers)
             if (new.store_path, new.settings.site.name) != (old.store_path, old.settings.site.name):
                 raise ConfigError("a new site name or store needs a restart")
-            self._claim.change([*resources(old), *resources(new)])
+            self._claim.change([*daemon_resources(old), *daemon_resources(new)])
         except (ConfigError, ControlError) as error:
             self._refused_config = f"the config was refused, so the old settings run on: {error}"
             log.error("%s", self._refused_config)
+            self._reloads.report(REFUSED, [], str(error))
             return
         self._refused_config = None
         if self._pending is None and self._site.can_adopt(new.settings):
@@ -162,11 +185,12 @@ class Daemon:
         else:
             log.info("the hardware or the schedule has changed: waiting for the sweeps under way")
             self._pending = new
+            self._reloads.report(WAITING, self._changes_in(new))
 
     def _rebuild(self, config: Config) -> None:
         held, accounted = self._site.halted, self._scheduler.ledger.accounted
         self._take_down(RELOADING)
-        self._claim.change(resources(config))
+        self._claim.change(daemon_resources(config))
         site = self._build(config.settings)
         site.halt(held)
         self._site, self._pending = site, None
@@ -175,10 +199,17 @@ class Daemon:
         self._scheduler.start(RELOADING)
 
     def _adopt(self, config: Config) -> None:
+        changed = self._changes_in(config)
         self._config = self._watch.config = config
         self._uploader.reconfigure(config)
         self._recorder.put(config.settings)
         log.info("reloaded %s", config.path)
+        # A later file may have been refused while this one waited.
+        if not self._refused_config:
+            self._reloads.report(ACCEPTED, changed)
+
+    def _changes_in(self, config: Config) -> list[str]:
+        return differing(digests(config.settings), digests(self._config.settings))
 
     def _build(self, settings: Settings) -> Site:
         return Site(
