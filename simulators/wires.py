@@ -9,15 +9,44 @@ import time
 import tty
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from simulators.device import Device, FileDevice, HangUp
 
+_PIECE_SECONDS = 0.001
+
+
+@dataclass
+class Adapter:
+    """What an RS-485 adapter, or a gateway's, does to the bytes. It may be changed at any time."""
+
+    echo: bool = False
+    """Its receiver stays on, so it passes on whatever it sends."""
+    zero: bool = False
+    """It makes a zero byte as the line turns round after each request."""
+    piece: int | None = None
+    """The bytes that it passes on at a time, as a USB adapter's timer cuts them."""
+    cut: bool = False
+    """The bus behind it is broken: no device hears or is heard."""
+
+    def reflect(self, request: bytes) -> bytes:
+        return request * self.echo + b"\0" * self.zero
+
+    def deliver(self, data: bytes, send: Callable[[bytes], object]) -> None:
+        while self.piece and len(data) > self.piece:
+            send(data[: self.piece])
+            data = data[self.piece :]
+            time.sleep(_PIECE_SECONDS)
+        if data:
+            send(data)
+
 
 class Wire:
     def __init__(self, device: Device) -> None:
         self.device = device
+        self.adapter = Adapter()
         self._threads: list[threading.Thread] = []
         self._closed, self._closing = socket.socketpair()
 
@@ -53,14 +82,18 @@ class Wire:
             if device.speaks_every:
                 if time.monotonic() >= speak_at:
                     speak_at = time.monotonic() + device.speaks_every
-                    send(b"" if device.faults.dead else device.unasked())
+                    if not (device.faults.dead or self.adapter.cut):
+                        self.adapter.deliver(device.unasked(), send)
                 pause = max(speak_at - time.monotonic(), 0)
             if self._wait_for(descriptor, pause):
                 if not (data := os.read(descriptor, 65_536)):
                     return
-                received += data
+                adapter = self.adapter
+                adapter.deliver(adapter.reflect(data), send)
+                if not adapter.cut:
+                    received += data
                 for reply in device.replies(received):
-                    send(reply)
+                    adapter.deliver(reply, send)
 
 
 class TcpWire(Wire):

@@ -52,6 +52,19 @@ class HttpLink(Link):
         self, path: str, payload: object, headers: Mapping[str, str], timeout: float
     ) -> Reply:
         """GET, or POST if the payload is not None. The time-out covers the whole exchange."""
+        body = None if payload is None else json.dumps(payload, allow_nan=False).encode()
+
+        def exchange() -> bytes:
+            return b"%d %s" % self._request(path, body, headers, timeout)
+
+        # The tap is not shown the headers, which hold the token.
+        request = b"POST %s %s" % (path.encode(), body) if body else b"GET " + path.encode()
+        status, _, content = self.tap.fetch(request, exchange).partition(b" ")
+        return Reply(int(status), content)
+
+    def _request(
+        self, path: str, body: bytes | None, headers: Mapping[str, str], timeout: float
+    ) -> Reply:
         deadline = time.monotonic() + timeout
         with closing(HTTPConnection(*self._options.server, timeout=timeout)) as connection:
             try:
@@ -66,7 +79,7 @@ class HttpLink(Link):
             reply = None
             try:
                 with suppress(OSError, HTTPException, ValueError):
-                    reply = _exchange(connection, path, payload, headers)
+                    reply = _exchange(connection, path, body, headers)
             finally:
                 alarm.cancel()
         if time.monotonic() >= deadline:
@@ -88,13 +101,12 @@ class HttpLink(Link):
 
 
 def _exchange(
-    connection: HTTPConnection, path: str, payload: object, headers: Mapping[str, str]
+    connection: HTTPConnection, path: str, body: bytes | None, headers: Mapping[str, str]
 ) -> Reply:
     headers = {"Accept": "application/json", "Connection": "close", **headers}
-    if payload is None:
+    if body is None:
         connection.request("GET", path, headers=headers)
     else:
-        body = json.dumps(payload, allow_nan=False).encode()
         connection.request("POST", path, body, headers | {"Content-Type": "application/json"})
     with connection.getresponse() as response:
         return Reply(response.status, response.read(_MAX_REPLY_BYTES + 1))

@@ -6,17 +6,12 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Protocol, TypeVar, cast
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from pydantic import Field
 
 from config.section import Section
-
-
-class Clock(Protocol):
-    def monotonic(self) -> float: ...
-
-    def sleep(self, seconds: float) -> None: ...
+from drivers.transports.tap import Clock, DriverClock, Tap
 
 
 class Link(ABC):
@@ -26,6 +21,7 @@ class Link(ABC):
         self.generation = 0
         """Counts openings, so that each instrument knows when to check its identity again."""
         self.is_open = False
+        self.tap = Tap()
 
     def open(self) -> None:
         with self.lock:
@@ -63,7 +59,7 @@ class Links:
     """Hands out one link for each endpoint."""
 
     def __init__(self, clock: Clock, visa: Any = None) -> None:
-        self.clock = clock
+        self.clock = DriverClock(clock)
         self._visa = visa
         self._links: dict[str, Link] = {}
 

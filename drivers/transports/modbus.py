@@ -1,34 +1,38 @@
-"""Modbus TCP and RTU, refusing the short, wrong and late replies that pymodbus accepts.
+"""Modbus TCP and RTU, refusing short, wrong and late replies, and an adapter's echo.
 
 An RTU reply does not say which request it answers. So a unit that has failed to answer is left
 alone for two time-outs; it is then asked once for an answer that is thrown away, and the line
 must fall silent for a further time-out before the unit is believed again.
+
+pymodbus makes and reads the frames. Its clients are not used: they time out by the time of day,
+and must be told whether an adapter echoes.
 """
 
 import logging
-import select
-import socket
-import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextlib import suppress
 
 from pydantic import Field, field_validator
-from pymodbus import FramerType
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
-from pymodbus.exceptions import ModbusException, ModbusIOException
 from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.bit_message import ReadCoilsRequest, WriteSingleCoilRequest
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.errors import InstrumentError
 from drivers.instrument import Options, Timeout
-from drivers.transports.link import Link, Links, SerialLine, cause_of, host_and_port, tcp_endpoint
-from drivers.transports.serial import check_device, open_port
+from drivers.transports.link import Links, SerialLine, host_and_port, tcp_endpoint
+from drivers.transports.modbus_frames import MOST_BYTES, RtuExchange, TcpExchange
+from drivers.transports.ports import Port, PortLink, open_serial, open_socket
+from drivers.transports.serial import check_device
 
-# It logs each fault that it also raises, with a dump of recent frames.
+# It logs each frame that it passes over.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 ILLEGAL_FUNCTION = 1
 _REFUSALS: Mapping[int, str] = {1: "illegal function", 2: "illegal address", 3: "illegal value"}
 _GATEWAY_GOT_NO_REPLY = (10, 11)
+_BANK = 8
+# A serial line must rest between frames for 3.5 characters of 11 bits, and at least this long.
+_CHARACTER_BITS, _REST_CHARACTERS, _SHORTEST_REST = 11, 3.5, 0.00175
 
 
 class ModbusRefusal(InstrumentError):
@@ -75,12 +79,16 @@ class ModbusOptions(SerialLine, Options):
         return self.address.partition(":")[0] if self.server else super().line()
 
 
-class ModbusLink(Link):
+class ModbusLink(PortLink):
     def __init__(self, options: ModbusOptions) -> None:
         super().__init__()
         self._options = options
-        self._client: Any = None
         self._unanswered_at: dict[int, float] = {}
+        self._number = 0
+        self._echoed = False
+        """Whether the last request that was answered also came back as an echo."""
+        self._character = 0.0 if options.server else _CHARACTER_BITS / options.baudrate
+        self._rested_at = 0.0
 
     @classmethod
     def shared(cls, options: ModbusOptions, links: Links) -> "ModbusLink":
@@ -90,68 +98,64 @@ class ModbusLink(Link):
         self, unit: ModbusOptions, function: int, address: int, count: int
     ) -> list[int]:
         """Read holding (function 3) or input (function 4) registers."""
-        method = "read_holding_registers" if function == 3 else "read_input_registers"
-        reply = self._transact(
-            unit,
-            lambda: getattr(self._client, method)(address, count=count, device_id=unit.unit),
-            function,
-            lambda reply: len(reply.registers) == count,
-        )
-        return list(reply.registers)
+        kind = ReadHoldingRegistersRequest if function == 3 else ReadInputRegistersRequest
+        request = kind(unit.unit, address=address, count=count)
+        return list(self._transact(unit, request, lambda r: len(r.registers) == count).registers)
 
     def read_coils(self, unit: ModbusOptions, address: int, count: int) -> list[bool]:
-        reply = self._transact(
-            unit,
-            lambda: self._client.read_coils(address, count=count, device_id=unit.unit),
-            1,
-            lambda reply: len(reply.bits) == (count + 7) // 8 * 8,
-        )
+        request = ReadCoilsRequest(unit.unit, address=address, count=count)
+        reply = self._transact(unit, request, lambda r: len(r.bits) == (count + 7) // 8 * 8)
         return list(reply.bits[:count])
 
     def write_coil(self, unit: ModbusOptions, address: int, value: bool) -> None:
-        self._transact(
-            unit,
-            lambda: self._client.write_coil(address, value, device_id=unit.unit),
-            5,
-            lambda reply: (reply.address, reply.bits[0]) == (address, value),
-        )
+        """On RTU the unit confirms it with the very bytes of the request, just as an echo does.
+
+        So a read first shows whether the adapter in use now echoes. If it does, only a second
+        copy confirms the write. If not, another read must show that it still does not.
+        """
+        request = WriteSingleCoilRequest(unit.unit, address=address, bits=[value])
+        with self.lock:
+            repeats = self._options.is_rtu and not self._echoes(unit, address)
+            self._transact(
+                unit, request, lambda r: (r.address, r.bits[0]) == (address, value), repeats
+            )
+            if repeats and self._echoes(unit, address):
+                raise self._unanswered(unit, "may not have heard: the adapter has begun to echo")
 
     def abandon(self) -> None:
         """The bus stays open for the other units; `_transact` has dealt with this one."""
 
     def _open(self) -> None:
         options = self._options
-        # Connected here, since pymodbus only logs why it could not.
-        if options.server:
-            host, port = options.server
-            framer = FramerType.RTU if options.is_rtu else FramerType.SOCKET
-            self._client = ModbusTcpClient(host, port=port, framer=framer, retries=0)
-            try:
-                self._client.socket = socket.create_connection((host, port), options.timeout)
-            except OSError as error:
-                message = f"cannot reach {options.address}: {cause_of(error)}"
-                raise InstrumentError(message) from error
-        else:
-            self._client = ModbusSerialClient(options.address, baudrate=options.baudrate, retries=0)
-            self._client.socket = open_port(options.address, options, options.timeout)
 
-    def _close(self) -> None:
-        self._client.close()
+        def opening() -> Port:
+            if options.server:
+                failure = f"cannot reach {options.address}"
+                return open_socket(options.server, options.timeout, failure)
+            return open_serial(options.address, options, options.timeout)
+
+        self._connect(opening)
+
+    def _echoes(self, unit: ModbusOptions, coil: int) -> bool:
+        """Raises InstrumentError unless the unit answers. A refusal is an answer too."""
+        with suppress(ModbusRefusal):
+            self.read_coils(unit, coil - coil % _BANK, _BANK)
+        return self._echoed
 
     def _transact(
         self,
         unit: ModbusOptions,
-        ask: Callable[[], ModbusPDU],
-        function: int,
+        request: ModbusPDU,
         fits: Callable[[ModbusPDU], bool],
+        repeats: bool = False,
     ) -> ModbusPDU:
         with self.lock:
             if unit.unit in self._unanswered_at:
-                self._resynchronise(unit, ask)
-            reply = self._ask(unit, ask)
-            if reply.function_code == function | 0x80:
+                self._resynchronise(unit, request)
+            reply = self._ask(unit, request, repeats)
+            if reply.function_code == request.function_code | 0x80:
                 raise self._exception(unit, reply.exception_code)
-            if reply.function_code != function or not fits(reply):
+            if reply.function_code != request.function_code or not fits(reply):
                 raise self._unanswered(unit, "sent a reply that does not fit the request")
             return reply
 
@@ -160,40 +164,60 @@ class ModbusLink(Link):
             return InstrumentError(f"unit {unit.unit} does not answer the gateway")
         return ModbusRefusal(unit.unit, code)
 
-    def _ask(self, unit: ModbusOptions, ask: Callable[[], ModbusPDU]) -> ModbusPDU:
+    def _ask(self, unit: ModbusOptions, request: ModbusPDU, repeats: bool = False) -> ModbusPDU:
+        self.tap.sleep(self._rested_at - self.tap.monotonic())
         self._refresh_connection()
-        self._client.comm_params.timeout_connect = unit.timeout
-        self._client.transaction.comm_params.timeout_connect = unit.timeout
+        self._number = self._number % 0xFFFF + 1
+        is_rtu = self._options.is_rtu
+        exchange = (
+            RtuExchange(request, repeats=repeats) if is_rtu else TcpExchange(request, self._number)
+        )
         try:
-            return ask()
-        except ModbusIOException:
-            if not self._options.is_rtu:
-                # A peer that has restarted leaves a connection that looks open and never answers.
-                self.close()
-            raise self._unanswered(unit, f"gave no valid reply in {unit.timeout:g} s") from None
-        except (ModbusException, OSError) as error:
+            reply = self._await_reply(exchange, unit.timeout)
+        except OSError as error:
             self.close()
             raise self._unanswered(unit, "was cut off: the connection was lost") from error
+        if reply is None:
+            if not is_rtu:
+                # A peer that has restarted leaves a connection that looks open and never answers.
+                self.close()
+            echo = ", though the adapter echoes the request" * exchange.echoed
+            raise self._unanswered(unit, f"gave no valid reply in {unit.timeout:g} s{echo}")
+        self._echoed = exchange.echoed
+        return reply
+
+    def _await_reply(self, exchange: RtuExchange | TcpExchange, timeout: float) -> ModbusPDU | None:
+        self._send(exchange.frame)
+        deadline, received = self.tap.monotonic() + timeout, b""
+        latest = deadline + timeout
+        while len(received) < MOST_BYTES and (chunk := self._receive(deadline)):
+            received += chunk[:MOST_BYTES]
+            if self._character:
+                # The time that bytes take on a slow line is not the unit's.
+                deadline = min(deadline + len(chunk) * self._character, latest)
+                rest = max(_REST_CHARACTERS * self._character, _SHORTEST_REST)
+                self._rested_at = self.tap.monotonic() + rest
+            if (reply := exchange.reply_in(received)) is not None:
+                return reply
+        return None
 
     def _refresh_connection(self) -> None:
-        """Drop what arrived unasked, and replace a connection that a gateway closed while idle."""
-        peer = self._client.socket if self.is_open else None
+        """Drop what arrived unasked, and replace a connection that was lost while idle."""
         try:
-            waiting = isinstance(peer, socket.socket) and select.select([peer], [], [], 0)[0]
-            if peer is None or (waiting and not peer.recv(65_536)):
-                self.close()
+            if self.is_open:
+                self._unasked()
         except OSError:
             self.close()
         self.open()
 
     def _unanswered(self, unit: ModbusOptions, what: str) -> InstrumentError:
         if self._options.is_rtu:
-            self._unanswered_at[unit.unit] = time.monotonic()
+            self._unanswered_at[unit.unit] = self.tap.monotonic()
         return InstrumentError(f"unit {unit.unit} {what}")
 
-    def _resynchronise(self, unit: ModbusOptions, ask: Callable[[], ModbusPDU]) -> None:
-        if time.monotonic() - self._unanswered_at[unit.unit] < 2 * unit.timeout:
+    def _resynchronise(self, unit: ModbusOptions, request: ModbusPDU) -> None:
+        if self.tap.monotonic() - self._unanswered_at[unit.unit] < 2 * unit.timeout:
             raise InstrumentError(f"unit {unit.unit} may still owe a late reply")
-        self._ask(unit, ask)
-        time.sleep(unit.timeout)
+        self._ask(unit, request)
+        self.tap.sleep(unit.timeout)
         del self._unanswered_at[unit.unit]

@@ -1,22 +1,25 @@
 """Serial ports, and lines of text over them."""
 
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Generic, TypeVar
 
-import serial
 from pydantic import field_validator
 
 from drivers.errors import InstrumentError
 from drivers.instrument import Options
-from drivers.transports.link import Link, SerialLine, cause_of, host_and_port, tcp_endpoint
+from drivers.transports.lines import Lines
+from drivers.transports.link import SerialLine, cause_of, host_and_port, tcp_endpoint
+from drivers.transports.ports import Port, PortLink, open_serial, open_socket
 
-_MAX_LINE_BYTES = 4096
+_MAX_REPLY_BYTES = 65_536
+_ENDINGS = b"\r\n"
 _POLL_SECONDS = 0.1
 # A reply of many lines may take this many time-outs in all.
 _LONG_REPLY = 3
+_CONNECT_SECONDS = 5.0
 
 Frame = TypeVar("Frame")
 
@@ -29,23 +32,6 @@ def check_device(address: str) -> str:
     return address
 
 
-def open_port(address: str, line: SerialLine, timeout: float) -> serial.Serial:
-    try:
-        port: serial.Serial = serial.serial_for_url(
-            address,
-            baudrate=line.baudrate,
-            parity=line.parity_on(address),
-            stopbits=line.stopbits,
-            timeout=timeout,
-            write_timeout=max(timeout, 1.0),
-            exclusive=True,
-        )
-    # pyserial lets termios.error through.
-    except Exception as error:
-        raise InstrumentError(f"cannot open {address}: {cause_of(error)}") from error
-    return port
-
-
 class SerialOptions(SerialLine, Options):
     @field_validator("address")
     @classmethod
@@ -55,87 +41,129 @@ class SerialOptions(SerialLine, Options):
             return address
         return check_device(address)
 
-    def endpoint(self) -> str:
+    @property
+    def server(self) -> tuple[str, int] | None:
+        """The host and port, or None for a serial device."""
         _, _, server = self.address.partition("://")
-        return tcp_endpoint(*host_and_port(server)) if server else self.address
+        return host_and_port(server) if server else None
+
+    def endpoint(self) -> str:
+        return tcp_endpoint(*self.server) if self.server else self.address
 
 
-class SerialLink(Link):
-    """Lines that end in CR, LF or both."""
+class SerialLink(PortLink):
+    """Lines that end in CR, LF or both, or frames that the driver finds."""
 
     def __init__(self, options: SerialOptions) -> None:
         super().__init__()
         self._options = options
-        self._port: serial.Serial | None = None
-        self._buffer = b""
+        self._lines = Lines(_ENDINGS)
         self._owes_reply = False
 
     def write(self, data: bytes) -> None:
-        self._use(lambda port: port.write(data))
+        with _port_may_be_lost():
+            self._send(data)
 
     def discard_input(self) -> None:
-        self._buffer = b""
-        self._use(lambda port: port.reset_input_buffer())
+        self._lines = Lines(_ENDINGS)
+        deadline = self.tap.monotonic() + _POLL_SECONDS
+        with _port_may_be_lost():
+            while self._unasked() and self.tap.monotonic() < deadline:
+                pass
 
     def read_line(self, timeout: float) -> bytes | None:
-        """The next line that is not empty, or None if none ends in time."""
-        deadline = time.monotonic() + timeout
-        while not (found := re.match(rb"[\r\n]*([^\r\n]+)[\r\n]", self._buffer)):
-            if time.monotonic() >= deadline:
-                return None
-            received = self._use(lambda port: port.read(port.in_waiting or 1))
-            self._buffer = self._buffer[-_MAX_LINE_BYTES:] + received
-        self._buffer = self._buffer[found.end() :]
-        return found[1]
+        """The next line that is not blank, or None if none ends in time."""
+        deadline = self.tap.monotonic() + timeout
+        while (line := self._lines.take()) is None:
+            if len(self._lines) > _MAX_REPLY_BYTES:
+                self._lines.discard()
+            with _port_may_be_lost():
+                if not (received := self._receive(deadline)):
+                    return None
+            self._lines.add(received)
+        return line
 
     def lines(self) -> Iterator[str]:
         """Lines until one is late, or a talker that never stops has had its time."""
         timeout = self._options.timeout
-        deadline = time.monotonic() + _LONG_REPLY * timeout
-        while line := self.read_line(min(timeout, deadline - time.monotonic())):
+        deadline = self.tap.monotonic() + _LONG_REPLY * timeout
+        while line := self.read_line(min(timeout, deadline - self.tap.monotonic())):
             yield line.decode("ascii", "replace").strip()
 
-    def ask(self, request: bytes, parse: Callable[[bytes], Frame | None]) -> Frame:
-        """The first line after the request that `parse` makes something of.
+    def ask(
+        self, request: bytes, parse: Callable[[bytes], Frame | None], timeout: float | None = None
+    ) -> Frame:
+        """The first line after the request, and after any echo of it, that `parse` makes use of."""
 
-        A reply does not say which request it answers. So after a time-out one reply is thrown
-        away, and with it whatever follows for a further time-out.
+        def reply(deadline: float) -> Frame | None:
+            self._lines.expect_echo(request)
+            while line := self.read_line(deadline - self.tap.monotonic()):
+                if (parsed := parse(line)) is not None:
+                    return parsed
+            return None
+
+        return self._ask_in_step(request, reply, timeout)
+
+    def ask_frame(
+        self, request: bytes, find: Callable[[bytes], Frame | None], timeout: float | None = None
+    ) -> Frame:
+        """For binary protocols. `find` is given all that has come since the request."""
+
+        def reply(deadline: float) -> Frame | None:
+            received = b""
+            with _port_may_be_lost():
+                while len(received) < _MAX_REPLY_BYTES and (chunk := self._receive(deadline)):
+                    received += chunk
+                    if (found := find(received)) is not None:
+                        return found
+            return None
+
+        return self._ask_in_step(request, reply, timeout)
+
+    def _ask_in_step(
+        self, request: bytes, reply: Callable[[float], Frame | None], timeout: float | None
+    ) -> Frame:
+        """A reply does not say which request it answers.
+
+        So after a time-out one reply is thrown away, and with it whatever follows for a further
+        time-out.
         """
+        seconds = timeout or self._options.timeout
+
+        def ask() -> Frame:
+            self.discard_input()
+            self.write(request)
+            if (found := reply(self.tap.monotonic() + seconds)) is None:
+                message = f"no valid reply in {seconds:g} s; check the baud rate and format"
+                raise InstrumentError(message)
+            return found
+
         with self.lock:
             if self._owes_reply:
-                self._ask(request, parse)
-                time.sleep(self._options.timeout)
+                ask()
+                self.tap.sleep(self._options.timeout)
             self._owes_reply = True
-            reply = self._ask(request, parse)
+            found = ask()
             self._owes_reply = False
-            return reply
-
-    def _ask(self, request: bytes, parse: Callable[[bytes], Frame | None]) -> Frame:
-        timeout = self._options.timeout
-        self.discard_input()
-        self.write(request)
-        deadline = time.monotonic() + timeout
-        while line := self.read_line(deadline - time.monotonic()):
-            if (reply := parse(line)) is not None:
-                return reply
-        raise InstrumentError(f"no valid reply in {timeout:g} s; check the baud rate and format")
+            return found
 
     def _open(self) -> None:
-        self._buffer = b""
-        self._port = open_port(self._options.address, self._options, _POLL_SECONDS)
+        self._lines = Lines(_ENDINGS)
+        self._connect(self._open_port)
 
-    def _close(self) -> None:
-        port, self._port = self._port, None
-        if port:
-            port.close()
+    def _open_port(self) -> Port:
+        options = self._options
+        if options.server:
+            return open_socket(options.server, _CONNECT_SECONDS, f"cannot open {options.address}")
+        return open_serial(options.address, options, options.timeout)
 
-    def _use(self, action: Callable[[serial.Serial], Frame]) -> Frame:
-        if self._port is None:
-            raise InstrumentError("the port was lost")
-        try:
-            return action(self._port)
-        except Exception as error:
-            raise InstrumentError(f"the port was lost: {cause_of(error)}") from error
+
+@contextmanager
+def _port_may_be_lost() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InstrumentError(f"the port was lost: {cause_of(error)}") from error
 
 
 class Stream(SerialLink, Generic[Frame]):
@@ -150,7 +178,8 @@ class Stream(SerialLink, Generic[Frame]):
         super().__init__(options)
         self._parse = parse
         self._news = threading.Condition()
-        self._newest: dict[str, tuple[float, Frame]] = {}
+        self._newest: dict[str, tuple[float, bytes]] = {}
+        """By channel, the last line that held it, and when that came."""
         self._failure: InstrumentError | None = None
         self._listener: threading.Thread | None = None
         self._stop = threading.Event()
@@ -162,11 +191,15 @@ class Stream(SerialLink, Generic[Frame]):
         Waits only on a port just opened: for these channels or, with none, for any. Raises
         InstrumentError if nothing at all is heard.
         """
+        lines = self.tap.fetch(b"newest lines", lambda: self._newest_lines(channels))
+        return {name: x for line in lines.splitlines() for name, x in self._parse(line).items()}
+
+    def _newest_lines(self, channels: list[str]) -> bytes:
         timeout = self._options.timeout
 
-        def fresh() -> dict[str, Frame]:
+        def fresh() -> dict[str, tuple[float, bytes]]:
             oldest = time.monotonic() - timeout
-            return {name: frame for name, (at, frame) in self._newest.items() if at >= oldest}
+            return {name: heard for name, heard in self._newest.items() if heard[0] >= oldest}
 
         with self._news:
             self._news.wait_for(
@@ -176,16 +209,18 @@ class Stream(SerialLink, Generic[Frame]):
             if self._failure:
                 raise self._failure
             if heard := fresh():
-                return heard
+                return b"\n".join(line for _, line in sorted(set(heard.values())))
         raise InstrumentError(f"no valid frame in {timeout:g} s; check the baud rate and format")
 
-    def _open(self) -> None:
-        super()._open()
-        self.discard_input()
+    def _open_port(self) -> Port:
+        port = super()._open_port()
         self._newest, self._failure, self._opened_at = {}, None, time.monotonic()
         self._stop.clear()
-        self._listener = threading.Thread(target=self._listen, name="stream", daemon=True)
+        self._listener = threading.Thread(
+            target=self._listen, args=[port], name="stream", daemon=True
+        )
         self._listener.start()
+        return port
 
     def _close(self) -> None:
         self._stop.set()
@@ -193,17 +228,27 @@ class Stream(SerialLink, Generic[Frame]):
             self._listener.join()
         super()._close()
 
-    def _listen(self) -> None:
-        while not self._stop.is_set():
-            try:
-                line = self.read_line(_POLL_SECONDS)
-            except InstrumentError as error:
-                with self._news:
-                    self._failure = error
-                    self._news.notify_all()
-                return
-            if line and (frames := self._parse(line)):
-                with self._news:
-                    now = time.monotonic()
-                    self._newest.update({name: (now, frame) for name, frame in frames.items()})
-                    self._news.notify_all()
+    def _listen(self, port: Port) -> None:
+        lines = Lines(_ENDINGS)
+        try:
+            with _port_may_be_lost():
+                # What a gateway has kept for us is of unknown age.
+                port.waiting()
+                while not self._stop.is_set():
+                    if received := port.receive(_POLL_SECONDS):
+                        self.tap.overhear(received)
+                        lines.add(received)
+                        self._keep_newest(lines)
+        except InstrumentError as error:
+            with self._news:
+                self._failure = error
+                self._news.notify_all()
+
+    def _keep_newest(self, lines: Lines) -> None:
+        while line := lines.take():
+            channels = self._parse(line)
+            with self._news:
+                self._newest.update(dict.fromkeys(channels, (time.monotonic(), line)))
+                self._news.notify_all()
+        if len(lines) > _MAX_REPLY_BYTES:
+            lines.discard()

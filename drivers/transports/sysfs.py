@@ -15,6 +15,9 @@ class FileLink(Link):
         self._reader: threading.Thread | None = None
 
     def read(self, path: Path, timeout: float) -> bytes:
+        return self.tap.fetch(b"read " + bytes(path), lambda: self._read(path, timeout))
+
+    def _read(self, path: Path, timeout: float) -> bytes:
         """No call interrupts the kernel's read, so a late one is left to its thread."""
         outcome: list[bytes | OSError] = []
 

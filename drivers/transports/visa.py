@@ -6,7 +6,6 @@ nothing is left over.
 """
 
 import re
-import socket
 from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
@@ -15,11 +14,14 @@ from pyvisa import VisaIOError, constants, rname
 
 from drivers.errors import InstrumentError
 from drivers.instrument import Options
-from drivers.transports.link import Link, Links, SerialLine, cause_of, tcp_endpoint
-from drivers.transports.visa_streams import ResourceStream, SocketStream
+from drivers.transports.lines import Lines
+from drivers.transports.link import Links, SerialLine, cause_of, tcp_endpoint
+from drivers.transports.ports import Port, PortLink
+from drivers.transports.visa_ports import port_of, steady_deadlines
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,3})?")
 _MAX_STALE_LINES = 20
+_MAX_REPLY_BYTES = 1_000_000
 _PARITY = {"N": constants.Parity.none, "E": constants.Parity.even, "O": constants.Parity.odd}
 _STOP_BITS = {1: constants.StopBits.one, 2: constants.StopBits.two}
 _FLOW = {
@@ -63,14 +65,14 @@ class VisaOptions(SerialLine, Options):
         return self.address.upper().startswith("ASRL")
 
 
-class VisaLink(Link):
+class VisaLink(PortLink):
     def __init__(self, options: VisaOptions, links: Links, termination: str) -> None:
         super().__init__()
         self._options = options
         self._links = links
         self._termination = options.write_termination or termination
         self._resource: Any = None
-        self._stream: ResourceStream | SocketStream
+        self._lines: Lines
         self._identity = ""
         self.either_ending = False
         """Whether a reply on a serial line ends at CR as well as at LF."""
@@ -80,7 +82,7 @@ class VisaLink(Link):
         return links.shared(options.endpoint(), lambda: cls(options, links, termination))
 
     def write(self, command: str) -> None:
-        self._exchange(command, self._send, command)
+        self._exchange(command, self._write_line, command)
 
     def query(self, command: str, timeout: float | None = None) -> str:
         """Ask, and return the reply. `timeout` lengthens the wait for a slow operation."""
@@ -96,7 +98,7 @@ class VisaLink(Link):
             reply = self.query(command).splitlines()[0].strip()
             if reply != stray:
                 return reply
-            self._exchange(command, self._send, "*IDN?")
+            self._exchange(command, self._write_line, "*IDN?")
             for _ in range(_MAX_STALE_LINES):
                 if (line := self._exchange(command, self._read_line)).endswith(self._identity):
                     return reply
@@ -138,6 +140,11 @@ class VisaLink(Link):
             raise self.refuse("*IDN?", reply)
 
     def _open(self) -> None:
+        endings = b"\r\n" if self.either_ending else self._options.read_termination.encode()
+        self._lines = Lines(endings)
+        self._connect(lambda: self._open_resource(endings))
+
+    def _open_resource(self, endings: bytes) -> Port:
         options = self._options
         milliseconds = round(options.timeout * 1000)
         settings: dict[str, object] = {}
@@ -150,25 +157,18 @@ class VisaLink(Link):
             }
         try:
             manager = self._links.visa
+            steady_deadlines()
             self._resource = manager.open_resource(options.address, open_timeout=milliseconds)
             settings.update(timeout=milliseconds, read_termination=options.read_termination)
             for name, value in settings.items():
                 setattr(self._resource, name, value)
-            self._stream = self._stream_of(manager)
+            return port_of(self._resource, options.timeout, endings, is_serial=options.is_serial)
         # pyvisa-py raises a bare Exception when it cannot connect.
         except Exception as error:
             raise InstrumentError(f"cannot open {options.address}: {cause_of(error)}") from error
 
-    def _stream_of(self, manager: Any) -> ResourceStream | SocketStream:
-        options, ending = self._options, self._options.read_termination.encode()
-        session = getattr(manager.visalib, "sessions", {}).get(self._resource.session)
-        if isinstance(opened := getattr(session, "interface", None), socket.socket):
-            return SocketStream(opened, options.timeout, ending)
-        endings = b"\r\n" if self.either_ending else ending
-        return ResourceStream(self._resource, options.timeout, endings, is_serial=options.is_serial)
-
     def _close(self) -> None:
-        resource, self._resource = self._resource, None
+        resource, self._resource, self._port = self._resource, None, None
         if resource is not None:
             resource.close()
 
@@ -191,13 +191,21 @@ class VisaLink(Link):
         return f"{command[:40]} failed: {cause_of(error)}"
 
     def _ask(self, command: str, timeout: float | None) -> str:
-        self._stream.discard_unasked()
-        self._send(command)
+        self._lines.add(self._unasked())
+        self._lines.discard()
+        self._write_line(command)
         return self._read_line(timeout)
 
-    def _send(self, command: str) -> None:
-        self._stream.send((command + self._termination).encode("ascii"))
+    def _write_line(self, command: str) -> None:
+        data = (command + self._termination).encode("ascii")
+        self._lines.expect_echo(data)
+        self._send(data)
 
     def _read_line(self, timeout: float | None = None) -> str:
-        line = self._stream.line(timeout or self._options.timeout)
+        """The next line that is not blank; a device that babbles without end runs out of time."""
+        deadline = self.tap.monotonic() + (timeout or self._options.timeout)
+        while (line := self._lines.take()) is None:
+            if len(self._lines) >= _MAX_REPLY_BYTES or not (received := self._receive(deadline)):
+                raise TimeoutError
+            self._lines.add(received)
         return line.decode("ascii").strip()

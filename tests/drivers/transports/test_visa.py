@@ -92,7 +92,7 @@ def test_an_instrument_that_has_stopped_reading_does_not_block_a_write(sink, ser
 
 def test_nagles_algorithm_is_off(sink, serve, connect):
     with connect("bk8600", serve(Bk8600(sink))).use() as load:
-        assert load.link._stream.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        assert load.link._port.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 @pytest.mark.parametrize(
