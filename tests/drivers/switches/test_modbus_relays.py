@@ -32,7 +32,7 @@ def test_exchange_is_waveshares(board):
         switch.set_relay(0, False)
         assert switch.closed_relays([0, 1, 7]) == set()
     on, off = map(bytes.fromhex, ("01 05 00 00 FF 00 8C 3A", "01 05 00 00 00 00 CD CA"))
-    assert list(bus.heard) == [ask, on, ask, off, ask]
+    assert list(bus.heard) == [ask, *(ask, on, ask), ask, *(ask, off, ask), ask]
 
 
 @pytest.mark.parametrize(("relays", "closed"), [(4, {1, 3}), (16, {2, 8, 15}), (30, {7, 29})])
