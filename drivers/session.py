@@ -24,6 +24,8 @@ class Session(Generic[Driver]):
         self.fault: str | None = None
         self.others: Mapping[str, str] = {}
         """The names of other instruments by their identities: one of them here is a swap."""
+        self.in_use_since: float | None = None
+        """Monotonic time, by which a thread that is stuck in the driver is noticed."""
         self._report = report
         self._lock = threading.RLock()
         self._generation: int | None = None
@@ -42,6 +44,7 @@ class Session(Generic[Driver]):
             if self.fault and not urgent and self.driver.clock.monotonic() < self._retry_at:
                 raise InstrumentError(f"{self.name}: {self.fault}")
             try:
+                self.in_use_since = self.driver.clock.monotonic()
                 self._connect(afresh)
                 yield self.driver
             except (Refused, Interrupted):
@@ -51,6 +54,8 @@ class Session(Generic[Driver]):
             except Exception as error:
                 self._fail(error)
                 raise InstrumentError(f"{self.name}: {self.fault}") from error
+            finally:
+                self.in_use_since = None
             self._succeed()
 
     def _connect(self, afresh: bool) -> None:
