@@ -15,10 +15,11 @@ from pathlib import Path
 import paramiko
 import pytest
 import pyvisa
+import pyvisa_py
 from fsspec.implementations.sftp import SFTPFileSystem
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from typer.core import TyperCommand, TyperGroup
 
+from drivers.transports.visa_ports import ON_THE_WALL_CLOCK
 from simulators.scpi import ScpiDevice
 from simulators.visa import resource_manager
 
@@ -47,21 +48,14 @@ def test_pyvisa_sim_talks_through_our_device():
         assert manager.open_resource(address).query("*IDN?").strip() == "ACME,1"
 
 
-def test_pymodbus_keeps_its_timeout_where_we_set_it():
-    for client in (ModbusTcpClient("127.0.0.1", timeout=7), ModbusSerialClient("none", timeout=7)):
-        assert client.comm_params.timeout_connect == 7
-        assert client.transaction.comm_params.timeout_connect == 7
-        assert client.socket is None
-
-
-def test_pymodbus_uses_the_connection_that_it_is_given():
-    ours, theirs = socket.socketpair()
-    with ours, theirs, socket.socket() as deaf:
-        deaf.bind(("127.0.0.1", 0))
-        client = ModbusTcpClient("127.0.0.1", port=deaf.getsockname()[1], retries=0)
-        client.socket = ours
-        theirs.sendall(bytes.fromhex("0001 0000 0005 01 03 02 002a"))
-        assert client.read_holding_registers(0).registers == [42]
+def test_pyvisa_py_reads_the_time_of_day_only_where_we_replace_it():
+    root = Path(pyvisa_py.__file__).parent
+    readers = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        for path in root.rglob("*.py")
+        if "time.time()" in path.read_text() and "testsuite" not in path.parts
+    }
+    assert readers == set(ON_THE_WALL_CLOCK)
 
 
 def test_fsspec_leaves_the_sftp_connection_to_us(monkeypatch):

@@ -21,8 +21,8 @@ from drivers.errors import InstrumentError
 from drivers.instrument import Options, Timeout
 from drivers.transports.link import Links, SerialLine, host_and_port, tcp_endpoint
 from drivers.transports.modbus_frames import MOST_BYTES, RtuExchange, TcpExchange
-from drivers.transports.ports import Port, PortLink, open_serial, open_socket
-from drivers.transports.serial import check_device
+from drivers.transports.ports import Port, PortLink, SerialPort, open_socket
+from drivers.transports.serial import check_device, open_port
 
 # It logs each frame that it passes over.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -132,7 +132,7 @@ class ModbusLink(PortLink):
             if options.server:
                 failure = f"cannot reach {options.address}"
                 return open_socket(options.server, options.timeout, failure)
-            return open_serial(options.address, options, options.timeout)
+            return SerialPort(open_port(options.address, options, options.timeout))
 
         self._connect(opening)
 

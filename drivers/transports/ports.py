@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from drivers.errors import InstrumentError
-from drivers.transports.link import Link, SerialLine, cause_of
+from drivers.transports.link import Link, cause_of
 
 _CHUNK_BYTES = 65_536
 
@@ -73,25 +73,6 @@ class SerialPort:
 
     def close(self) -> None:
         self._serial.close()
-
-
-def open_serial(device: str, line: SerialLine, timeout: float) -> SerialPort:
-    import serial
-
-    try:
-        opened = serial.Serial(
-            device,
-            baudrate=line.baudrate,
-            parity=line.parity_on(device),
-            stopbits=line.stopbits,
-            timeout=0,
-            write_timeout=max(timeout, 1.0),
-            exclusive=True,
-        )
-    # pyserial lets termios.error through.
-    except Exception as error:
-        raise InstrumentError(f"cannot open {device}: {cause_of(error)}") from error
-    return SerialPort(opened)
 
 
 def open_socket(server: tuple[str, int], timeout: float, failure: str) -> SocketPort:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
+import serial
 from pydantic import field_validator
 
 from drivers.errors import InstrumentError
 from drivers.instrument import Options
 from drivers.transports.lines import Lines
 from drivers.transports.link import SerialLine, cause_of, host_and_port, tcp_endpoint
-from drivers.transports.ports import Port, PortLink, open_serial, open_socket
+from drivers.transports.ports import Port, PortLink, SerialPort, open_socket
 
 _MAX_REPLY_BYTES = 65_536
 _ENDINGS = b"\r\n"
@@ -30,6 +31,23 @@ def check_device(address: str) -> str:
             f"{address!r} is not a serial device, such as /dev/ttyUSB0, or socket://host:port"
         )
     return address
+
+
+def open_port(address: str, line: SerialLine, timeout: float) -> serial.Serial:
+    try:
+        port: serial.Serial = serial.serial_for_url(
+            address,
+            baudrate=line.baudrate,
+            parity=line.parity_on(address),
+            stopbits=line.stopbits,
+            timeout=timeout,
+            write_timeout=max(timeout, 1.0),
+            exclusive=True,
+        )
+    # pyserial lets termios.error through.
+    except Exception as error:
+        raise InstrumentError(f"cannot open {address}: {cause_of(error)}") from error
+    return port
 
 
 class SerialOptions(SerialLine, Options):
@@ -155,7 +173,7 @@ class SerialLink(PortLink):
         options = self._options
         if options.server:
             return open_socket(options.server, _CONNECT_SECONDS, f"cannot open {options.address}")
-        return open_serial(options.address, options, options.timeout)
+        return SerialPort(open_port(options.address, options, options.timeout))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from drivers.transports.ports import Port, SerialPort, SocketPort
 
 _MORE = constants.StatusCode.success_max_count_read
 # The modules of pyvisa-py that measure a time-out with time.time(), and use it for nothing else.
-_ON_THE_WALL_CLOCK = ("pyvisa_py.sessions", "pyvisa_py.tcpip", "pyvisa_py.protocols.rpc")
+ON_THE_WALL_CLOCK = ("pyvisa_py.sessions", "pyvisa_py.tcpip", "pyvisa_py.protocols.rpc")
 
 
 class _SteadyTime:
@@ -29,7 +29,7 @@ def steady_deadlines() -> None:
 
     It connects every kind of resource, and reads VXI-11 and USB ones.
     """
-    for name in _ON_THE_WALL_CLOCK:
+    for name in ON_THE_WALL_CLOCK:
         if getattr(module := sys.modules.get(name), "time", None) is time:
             vars(module)["time"] = _SteadyTime()
 
