@@ -19,6 +19,8 @@ _BANNER = "sketch version"
 class IvSwingerOptions(SerialOptions, TracerOptions):
     baudrate: Baudrate = 57_600
     timeout: Timeout = 5.0
+    scale_currents: bool = False
+    """Correct currents too for the sag of the reference, on a board with no current calibration."""
 
 
 class IvSwinger2(Tracer):
@@ -84,7 +86,7 @@ class IvSwinger2(Tracer):
             report = self._exchange("Go", "Output complete")
         finally:
             self._bled_at = self.clock.monotonic() + _BLEED_SECONDS
-        trace = self._calibration.trace(report)
+        trace = self._calibration.trace(report, scale_currents=self.options.scale_currents)
         for point in trace.points:
             self.within_ratings(point)
         return trace

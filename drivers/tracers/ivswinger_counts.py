@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from drivers.errors import InstrumentError, NoVoltage, Refused
 from drivers.load import Point, Trace
+from drivers.tracers.ivswinger_sag import find_sag
 
 _FULL_SCALE = 4095
 # By EEPROM address, as the standard board is built: R1, R2, Rf and Rg in Ω, the shunt in µΩ, the
@@ -66,8 +67,11 @@ class Calibration(NamedTuple):
         found = _every(r"ADC CH0 \(voltage\): *(\d+) +CH1 \(current\): *(\d+)", lines)
         return self.point(self.reference(lines), *found[0]) if found else None
 
-    def trace(self, lines: Sequence[str]) -> Trace:
-        """From the answer to Go. The Isc line is no point: its 0 V is fixed text."""
+    def trace(self, lines: Sequence[str], *, scale_currents: bool = False) -> Trace:
+        """From the answer to Go. The Isc line is no point: its 0 V is fixed text.
+
+        Current is calibrated with the relay on, so its slope already allows for the sag.
+        """
         open_circuit = _one(r"Voc CH0:(\d+) CH1:(\d+)", lines)
         if open_circuit[0] == 0:
             raise NoVoltage("no voltage from the module: it is dark, reversed or not connected")
@@ -84,9 +88,16 @@ class Calibration(NamedTuple):
         if highest > _FULL_SCALE:
             raise InstrumentError(f"it sent a count of {highest:g}, which 12 bits cannot hold")
         reference = self.reference(lines)
-        points = [self.point(reference, *pair) for pair in counts]
-        reported = {"v_oc": points[0].v, "i_sc": self.point(reference, 0, short_circuit).i}
-        return Trace(points, ("saturated",) if highest == _FULL_SCALE else (), reported)
+        sag = find_sag(open_circuit, counts[1:])
+        v_scale, i_scale = 1 - sag.share, 1 - sag.share * scale_currents
+        points = [self.point(reference, *open_circuit)]
+        points += [self.point(reference, v * v_scale, i * i_scale) for v, i in counts[1:]]
+        reported = {
+            "v_oc": points[0].v,
+            "i_sc": self.point(reference, 0, short_circuit * i_scale).i,
+            "reference_sag": sag.share,
+        }
+        return Trace(points, ("saturated",) * (highest == _FULL_SCALE) + sag.flags, reported)
 
 
 def _every(pattern: str, lines: Sequence[str]) -> list[tuple[float, ...]]:

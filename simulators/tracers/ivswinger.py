@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class IvSwinger2(LineDevice):
         super().__init__(sink.clock)
         self.r1, self.r2, self.shunt = 150e3, 7.5e3, 5e-3
         self.supply = 5.0
+        self.sag = 0.0
+        """The share by which the supply, which is the reference, falls while the relay is on."""
         self.noise_floor = 2
         self.unsteady_pyranometer = False
         self.eeprom: list[float] = []
@@ -34,13 +37,23 @@ class IvSwinger2(LineDevice):
         self._charged = (-math.inf, 0.0)
         self.restart()
 
+    @classmethod
+    def on_usb(cls, sink: Sink) -> Self:
+        """A calibrated board on an ordinary USB port."""
+        board = cls(sink)
+        board.supply, board.sag = 4.95, 0.01
+        board.calibrate()
+        return board
+
     def restart(self) -> None:
         self.settings = dict(_DEFAULTS)
         self._greeted = self._started = False
 
     def calibrate(self) -> None:
         resistors = [self.r1, self.r2, 75e3, 1e3, self.shunt * 1e6]
-        self.eeprom = [123456.789, 13, *resistors, 1e6, 1e6, 0, 0, 0, 0, 0, _BANDGAP * 1e6]
+        # Voltage is calibrated at open circuit, and current with the relay on.
+        slopes = [1e6, 1e6 * (1 - self.sag)]
+        self.eeprom = [123456.789, 13, *resistors, *slopes, 0, 0, 0, 0, 0, _BANDGAP * 1e6]
 
     def unasked(self) -> bytes:
         banner, self._greeted = [] if self._greeted else [_BANNER], True
@@ -126,10 +139,11 @@ class IvSwinger2(LineDevice):
         amps = np.array([source.current(v) for v in grid])
         distance = 3 * grid / v_oc - 2 * amps / max(amps[0], 1e-9)
         marks = np.linspace(distance[0], distance[-1], min(self.settings["MAX_IV_POINTS"], 275))
-        return [self._counts(v, source.current(v)) for v in np.interp(marks, distance, grid)]
+        levels = np.interp(marks, distance, grid)
+        return [self._counts(v, source.current(v), self.sag) for v in levels]
 
-    def _counts(self, v: float, i: float) -> tuple[int, int]:
-        per_volt = 4096 / self.supply
+    def _counts(self, v: float, i: float, sag: float = 0.0) -> tuple[int, int]:
+        per_volt = 4096 / (self.supply * (1 - sag))
         voltage = round(v * self.r2 / (self.r1 + self.r2) * per_volt)
         current = round(i * self.shunt * 76 * per_volt)
         return min(max(voltage, 0), 4095), min(max(current, self.noise_floor), 4095)

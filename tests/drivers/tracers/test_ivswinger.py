@@ -6,6 +6,7 @@ import pytest
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import SweepRequest
 from processing.curve import model_curve
+from drivers.tracers.ivswinger_sag import find_sag
 from simulators.modules import Design, Module
 from simulators.tracers.ivswinger import IvSwinger2
 from tests.sites import until
@@ -35,9 +36,9 @@ def tamper(device, old, new):
     device.answer = lambda request: answer(request).replace(old, new)
 
 
-def assert_true(trace, within=2e-3):
+def assert_true(trace, within=2e-3, truth=None):
     v, i = np.array([point[:2] for point in trace.points]).T
-    model, truth = model_curve(v, i), Design().truth()
+    model, truth = model_curve(v, i), truth or Design().truth()
     assert (trace.flags, model.flags) == ((), ())
     for name in ("i_sc", "v_oc", "p_mp"):
         assert getattr(model, name) == pytest.approx(truth[name], rel=within)
@@ -63,7 +64,9 @@ def test_counts_convert_as_the_hardware_dictates(device, attach):
 def test_the_isc_line_is_reported_but_is_no_point(attach):
     trace = sweep(attach())
     assert min(point.v for point in trace.points) > 0.4
-    assert trace.reported == pytest.approx({"i_sc": 8.49, "v_oc": 36.8}, abs=0.03)
+    assert trace.reported == pytest.approx(
+        {"i_sc": 8.49, "v_oc": 36.8, "reference_sag": 0}, abs=0.03
+    )
 
 
 def test_stored_calibration_and_bandgap_undo_the_hardwares_errors(device, attach):
@@ -213,3 +216,44 @@ def test_a_board_that_never_stops_talking_is_given_up(device, attach):
     device.answer = lambda request: b""
     with pytest.raises(InstrumentError, match="no reply to 'Config: DUMP_EEPROM'"):
         sweep(attach(timeout="0.1 s"))
+
+
+@pytest.mark.parametrize("sag", [0, 0.002, 0.01, 0.02])
+@pytest.mark.parametrize(("poa", "points"), [(1000, 140), (700, 40), (300, 140)])
+def test_a_reference_that_sags_under_the_relay_is_measured_and_undone(
+    sink, device, attach, sag, poa, points
+):
+    sink.source, device.sag = Module(lambda: (poa, 45.0)), sag
+    device.calibrate()
+    trace = sweep(attach(), SweepRequest(points))
+    assert_true(trace, 1e-3, Design().truth(poa, 45.0))
+    assert trace.reported["reference_sag"] == pytest.approx(sag, abs=7e-4)
+
+
+def test_currents_are_scaled_too_on_a_board_without_a_current_calibration(device, attach):
+    device.sag = 0.02
+    assert_true(sweep(attach(scale_currents=True), SweepRequest(140)), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("sag", "kept", "flag"),
+    [(0.01, 85, "incomplete_voc"), (0.08, 100, "uncertain"), (-0.01, 100, "uncertain")],
+)
+def test_a_sag_that_cannot_be_told_is_left_in_and_flagged(device, attach, sag, kept, flag):
+    device.sag, charge = sag, device._charge
+    device._charge = lambda v_oc: charge(v_oc)[:kept]
+    trace = sweep(attach(), SweepRequest(100))
+    assert (trace.flags, trace.reported["reference_sag"]) == ((flag,), 0)
+
+
+def test_the_sag_is_found_through_noise_and_under_a_low_step():
+    random, module = np.random.default_rng(0), Module(lambda: (1000.0, 25.0))
+    v = module.v_oc() * (1 - np.geomspace(1, 1e-3, 140))
+    i = np.array([module.current(x) for x in v])
+    # A third of the module is shaded to 25 %, so the tail is only the last of two knees.
+    shaded = np.where(v > 22, np.minimum(i, 2.1), i)
+    for amps in (i, shaded) * 20:
+        counts = np.column_stack([v / 0.025635, amps / 0.0032124]) / 0.985
+        noisy = np.round(counts + random.normal(0, 1, counts.shape))
+        sag = find_sag((round(module.v_oc() / 0.025635), 0), noisy)
+        assert sag == (pytest.approx(0.015, abs=7e-4), ())
