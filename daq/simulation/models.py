@@ -110,7 +110,7 @@ MODELS: Mapping[str, Callable[[Hookup], Device | Unit]] = {
     "nmea-mwv": lambda hookup: NmeaAnemometer(hookup.clock, hookup.signals),
     "vaisala-wxt": _wxt,
     "ds18b20": lambda hookup: Ds18b20(hookup.clock, hookup.signals),
-    "iv-swinger2": lambda hookup: IvSwinger2(hookup.sink),
+    "iv-swinger2": lambda hookup: IvSwinger2.on_usb(hookup.sink),
     "pv-blocks": lambda hookup: _pv_block(hookup, "RR-1727"),
     "pv-blocks-temperature": lambda hookup: _pv_block(hookup, "RR-1740"),
     "modbus-relays": lambda hookup: RelayBoard(hookup.move_relay, hookup.is_closed, 2**16),
