@@ -5,8 +5,8 @@ import pytest
 
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import SweepRequest
-from processing.curve import model_curve
 from drivers.tracers.ivswinger_sag import find_sag
+from processing.curve import model_curve
 from simulators.modules import Design, Module
 from simulators.tracers.ivswinger import IvSwinger2
 from tests.sites import until
