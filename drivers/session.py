@@ -26,8 +26,9 @@ class Session(Generic[Driver]):
         """The names of other instruments by their identities: one of them here is a swap."""
         self.in_use_since: float | None = None
         """Monotonic time, by which a thread that is stuck in the driver is noticed."""
+        self.lock = threading.RLock()
+        """Held while the driver is in use."""
         self._report = report
-        self._lock = threading.RLock()
         self._generation: int | None = None
         self._reported_up: bool | None = None
         self._retry_at = float("-inf")
@@ -40,7 +41,7 @@ class Session(Generic[Driver]):
         `afresh` repeats the identity check and the set-up, in case the instrument was restarted
         or its panel used. `urgent` does not wait for the back-off to end.
         """
-        with self._lock:
+        with self.lock:
             if self.fault and not urgent and self.driver.clock.monotonic() < self._retry_at:
                 raise InstrumentError(f"{self.name}: {self.fault}")
             try:

@@ -97,7 +97,8 @@ class System(HttpLink):
         with self._logging_in:
             if (token := self._token) is None or token == expired:
                 path = "/authentication/Login"
-                reply = self.request(f"/v1{path}", {"key": block.api_key()}, {}, block.timeout)
+                key = self.tap.secret(block.api_key)
+                reply = self.request(f"/v1{path}", {"key": key}, {}, block.timeout)
                 if reply.status in (400, *_NOT_LOGGED_IN):
                     raise InstrumentError(f"the system refused {block.line()}")
                 bearer = dig(_content(reply, path), "bearer")

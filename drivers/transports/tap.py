@@ -54,11 +54,13 @@ class DriverClock:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self.note: Callable[[float], float] | None = None
+        self.note: Callable[[float], None] | None = None
 
     def monotonic(self) -> float:
         now, note = self._clock.monotonic(), self.note
-        return note(now) if note else now
+        if note:
+            note(now)
+        return now
 
     def sleep(self, seconds: float) -> None:
         self._clock.sleep(seconds)

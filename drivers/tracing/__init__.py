@@ -1,0 +1,1 @@
+"""Record what drivers say and hear, as evidence that a test can replay."""
