@@ -4,9 +4,11 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from pathlib import Path
 
 from config.loading import Config
 from daq.cli.common import Failure, warn
+from daq.cli.trace_file import check_trace_path, tracing
 from daq.daemon.control import (
     Claim,
     ControlError,
@@ -21,6 +23,7 @@ from daq.daemon.previous_run import open_store
 from daq.daemon.reloading import unloaded, unloaded_text
 from daq.daemon.signals import on_signal
 from daq.daemon.store_keeper import StoreKeeper
+from daq.daemon.traces import Traces
 from daq.measuring.clock import SystemClock
 from daq.measuring.fault_log import FaultLog
 from daq.measuring.site import STOPPED, Site
@@ -32,13 +35,19 @@ Controller = Callable[[Message], Message]
 
 
 @contextmanager
-def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]:
+def controller(
+    config: Config, *, storing: bool = False, trace: Path | None = None
+) -> Iterator[Controller]:
     """`storing` opens the store for sweeps, and leaves the loads used off however it ends."""
+    if trace:
+        check_trace_path(trace, config)
     if process := holder_of(store_resource(config)):
         print(f"Through ivdaq process {process}, with the settings it has loaded.", file=sys.stderr)
         if tables := unloaded(config):
             warn(unloaded_text(config.path, tables))
-        yield partial(ask, store_resource(config), seconds=PATIENCE_SECONDS)
+        daemon = partial(ask, store_resource(config), seconds=PATIENCE_SECONDS)
+        with tracing(trace, daemon):
+            yield daemon
         return
     clock = SystemClock()
     with ExitStack() as stack:
@@ -50,11 +59,13 @@ def controller(config: Config, *, storing: bool = False) -> Iterator[Controller]
             site = Site(config.settings, clock, recorder.put, guard=memory.guard(clock))
             stack.enter_context(closing(site)).refuse_swaps(memory.identities)
             operations = Operations(site, recorder.flush)
-            stack.enter_context(on_signal(lambda: site.halt(STOPPED)))
-            stack.callback(_end_safe, site)
         else:
             site = stack.enter_context(closing(Site(config.settings, clock)))
             operations = Operations(site)
+        stack.enter_context(tracing(trace, partial(Traces().answer, site)))
+        if storing:
+            stack.enter_context(on_signal(lambda: site.halt(STOPPED)))
+            stack.callback(_end_safe, site)
         claim.serve(partial(_while_busy, operations))
         yield operations
 

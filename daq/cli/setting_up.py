@@ -14,6 +14,7 @@ from daq.cli.common import (
     table,
 )
 from daq.cli.tables import sensor_table
+from daq.cli.trace_file import TraceOption
 
 
 def init(config: ConfigOption = DEFAULT_CONFIG) -> None:
@@ -28,7 +29,7 @@ def init(config: ConfigOption = DEFAULT_CONFIG) -> None:
     print(f"Wrote {config}. Edit it, then run: ivdaq check --config {config}")
 
 
-def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
+def check(config: ConfigOption = DEFAULT_CONFIG, trace: TraceOption = None) -> None:
     """Validate a config, then identify each instrument and show a reading."""
     loaded = read_config(config, with_drivers=True)
     settings = loaded.settings
@@ -39,7 +40,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG) -> None:
     )
     from daq.cli.controller import controller
 
-    with controller(loaded) as ask:
+    with controller(loaded, trace=trace) as ask:
         found = ask({"do": "check"})
     instruments = table("Instrument", "Driver", "Identity", "Reading")
     faults, notes = [], []

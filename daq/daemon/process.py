@@ -27,6 +27,7 @@ from daq.daemon.signals import on_signal
 from daq.daemon.store_keeper import StoreKeeper
 from daq.daemon.systemd_notify import Notifier
 from daq.daemon.thread_tuning import tune_for_threads
+from daq.daemon.traces import Traces
 from daq.daemon.upload_schedule import Uploader
 from daq.health.alarms import Alarms
 from daq.measuring.clock import SystemClock
@@ -95,6 +96,7 @@ class Daemon:
         )
         self._uploader = Uploader(config)
         self._notifier = Notifier()
+        self._traces = Traces()
         self._refused_config: str | None = None
         self._pending: Config | None = None
         self._store_was_unread = memory.unread
@@ -163,6 +165,8 @@ class Daemon:
             return self._reloads.request()
         if request.get("do") == "finish reload":
             return self._reloads.finish()
+        if request.get("do") == "trace":
+            return self._traces.answer(self._site, request)
         return Operations(self._site, self._recorder.flush)(request)
 
     def _reload(self) -> None:

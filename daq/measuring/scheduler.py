@@ -15,6 +15,8 @@ from daq.measuring.clock import slot_number
 from daq.measuring.cycle import lead_time
 from daq.measuring.site import Site
 from daq.measuring.slots import Ledger
+from drivers.instrument import Instrument
+from drivers.session import Session
 
 log = logging.getLogger(__name__)
 
@@ -134,6 +136,10 @@ class Scheduler:
             return "the scheduler"
         longest = max((session.driver.options.timeout for session in sessions), default=0)
         stuck_before = now - _STUCK_SECONDS - _STUCK_TIMEOUTS * longest
+        for session in sessions:
+            # A sweep may be long, so a load is judged by its progress instead.
+            if session.name not in self._workers and self._is_stuck(session, stuck_before):
+                return f"the bus of {session.name}"
         for name, worker in self._workers.items():
             since = worker.busy_since
             if since and max(since, self._site.stations[name].advanced_at) < stuck_before:
@@ -152,6 +158,14 @@ class Scheduler:
         self.wind_down()
         for worker in (*self._workers.values(), self._weather):
             worker.finish()
+
+    def _is_stuck(self, session: Session[Instrument], stuck_before: float) -> bool:
+        """One visit to an instrument may take a time-out for each of its sensors."""
+        if (since := session.in_use_since) is None or since >= stuck_before:
+            return False
+        sensors = self._site.settings.sensors.values()
+        count = sum(sensor.instrument == session.name for sensor in sensors)
+        return since + count * session.driver.options.timeout < stuck_before
 
     def _offset(self) -> float:
         return self._clock.now() - self._clock.monotonic()

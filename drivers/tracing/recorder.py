@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from drivers.errors import InstrumentError
-from drivers.instrument import Instrument
+from drivers.instrument import Instrument, Sensor
 from drivers.session import Session
 from drivers.tracing.transcript import Transcript
 from drivers.tracing.values import describe, state_of
@@ -39,7 +39,8 @@ class Recorder:
             by_link[session.driver.link].append(session)
         for number, (link, sharing) in enumerate(by_link.items(), start=1):
             with ExitStack() as idle:
-                for session in sharing:
+                # Loads first: the sweep that is waited for may need a sensor on the same link.
+                for session in sorted(sharing, key=lambda each: isinstance(each.driver, Sensor)):
                     idle.enter_context(session.lock)
                 idle.enter_context(link.lock)
                 self._listen(link, _RecordingTap(f"link{number}", self.transcript), sharing)
@@ -57,8 +58,8 @@ class Recorder:
             tap.add("options", session.name, options)
             if session.identity:
                 tap.add("identity", session.name, session.identity)
-            state = state_of(driver)
-            tap.states[session.name] = {k: v for k, v in state.items() if k[0] == "_" and not was_used}
+            untouched = {} if was_used else state_of(driver)
+            tap.states[session.name] = {k: v for k, v in untouched.items() if k[0] == "_"}
             kind = type(driver)
             methods = [x for x in dir(kind) if inspect.isfunction(inspect.getattr_static(kind, x))]
             for method in (name for name in methods if name[0] != "_"):
