@@ -75,7 +75,8 @@ class _LinkReplay:
 
         if method.startswith("_"):
             raise ValueError(f"line {end.line}: {method} is not a driver's public method")
-        arguments, keywords = [*decode(list(given), stopping), *([], {})[len(given) :]]
+        arguments = decode(given[0], stopping) if given else []
+        keywords = decode(given[1], stopping) if given[1:] else {}
         call = getattr(self._owners[name], method)
         try:
             result = describe(call(*arguments, **keywords))
