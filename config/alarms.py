@@ -1,10 +1,11 @@
 """The `[alarms]` table: when to raise one, and whom to tell."""
 
+import re
 import shlex
 from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
 from config.section import Section
 
@@ -15,8 +16,12 @@ def _split(command: object) -> object:
 
 def check_webhook(url: str) -> str:
     """The message leaves the address out: it may hold a token."""
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or parts.username:
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and not parts.username
+    except ValueError:
+        sound = False
+    if not sound:
         raise ValueError("must begin with http:// or https://, and hold no user name or password")
     return url
 
@@ -32,3 +37,19 @@ class Alarms(Section):
     webhook_env: str | None = None
     """The environment variable that holds the webhook's address."""
     min_free_mb: float = Field(default=200.0, ge=0)
+
+    @field_serializer("webhook_env")
+    def _stored(self, _: str | None) -> str | None:
+        return self.webhook_variable
+
+    @property
+    def webhook_variable(self) -> str | None:
+        """`webhook_env` as it may be shown: the address itself is easily put there by mistake."""
+        if self.webhook_env and not re.fullmatch(r"[\w.-]+", self.webhook_env):
+            return "(not a variable's name)"
+        return self.webhook_env
+
+    @property
+    def program(self) -> str:
+        """The command as it may be shown: its first item may hold the arguments too, by mistake."""
+        return re.split(r"[\s=:?]", self.command[0].strip())[0] if self.command else ""

@@ -2,9 +2,9 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
 from typing import Any
 
+from config.outline import statements
 from config.problems import Key
 
 
@@ -16,8 +16,10 @@ class Lines:
         self._entries: dict[Key, int] = {}
         self._ends: list[int] = []
         table: Key = ()
-        for number, source, parsed in _statements(text):
-            self._ends.append(number + source.count("\n") - 1)
+        for number, source, _ in statements(text):
+            if not (parsed := tomllib.loads(source)):
+                continue
+            self._ends.append(number + source.rstrip("\n").count("\n"))
             if source.lstrip().startswith("["):
                 table = self._open_table(parsed, number)
             else:
@@ -62,20 +64,3 @@ class Lines:
                 self._lines.setdefault((*key, name), first + source.count("\n", 0, position))
                 position = self._index((*key, name), item, source, first, position)
         return position
-
-
-def _statements(text: str) -> Iterator[tuple[int, str, dict[str, Any]]]:
-    """Each header or assignment: the fewest lines that parse by themselves."""
-    source, first = "", 1
-    for number, line in enumerate(text.split("\n"), start=1):
-        source += line + "\n"
-        # Only a closing bracket or quote can end a statement of several lines.
-        if number > first and not re.search(r"[\]}'\"]", line):
-            continue
-        try:
-            parsed = tomllib.loads(source)
-        except tomllib.TOMLDecodeError:
-            continue
-        if parsed:
-            yield first, source, parsed
-        source, first = "", number + 1

@@ -1,24 +1,22 @@
 """Read a config file, and report everything that is wrong with it at once."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from config.errors import ConfigError as ConfigError
 from config.lines import Lines
-from config.problems import Document, Key, Problem, explain
+from config.paths import located
+from config.problems import Document, Problem, explain, spell_key
 from config.references import check_references
 from config.settings import Settings
+from config.syntax import Slip, parse
 from config.text import decode
 
 MAX_BYTES = 2_000_000
-
-
-class ConfigError(Exception):
-    """One line for each mistake, with its place in the file."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +27,11 @@ class Config:
 
     @property
     def store_path(self) -> Path:
-        return self.path.parent / Path(self.settings.storage.path).expanduser()
+        """Raises ConfigError. Only here, since a copy of the config may serve another store."""
+        try:
+            return located(self.settings.storage.path, self.path.parent)
+        except ValueError as error:
+            raise ConfigError(f"{self.path}: storage.path: {error}") from None
 
 
 def load_config(
@@ -38,11 +40,9 @@ def load_config(
     """Read and check a file. `check_drivers` judges the keys that only a driver knows."""
     text, guessed = read_text(path)
     try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(_syntax_message(path, text, error)) from None
-    except (RecursionError, ValueError):
-        raise ConfigError(f"{path}: a value is too long or nested too deeply") from None
+        document = parse(text)
+    except Slip as slip:
+        raise ConfigError(f"{path}:{slip.line}: {slip}") from None
     problems = [*check_references(document), *check_drivers(document)]
     try:
         settings = Settings.model_validate(document)
@@ -79,37 +79,10 @@ def read_text(path: Path) -> tuple[str, bool]:
         raise ConfigError(f"{path}: {error}") from None
 
 
-def _syntax_message(path: Path, text: str, error: tomllib.TOMLDecodeError) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    if not place:
-        return f"{path}: not valid TOML: {error}"
-    # A URL may hold a password.
-    line = re.sub(r"://.*@", "://***@", text.split("\n")[int(place[1]) - 1].strip())
-    # This message reaches the log and the store, and a webhook or a command may hold a token.
-    line = re.sub(r"^(webhook|command)\b.*", r"\1 = ...", line)
-    code = line.partition("#")[0]
-    hint = ""
-    if re.search("[“”‘’„]", code):
-        hint = '\n  use straight quotes: "'
-    elif "\\" in code:
-        hint = "\n  put text that holds a backslash in single quotes"
-    elif "\N{NO-BREAK SPACE}" in code:
-        hint = "\n  the line holds a no-break space: type it again"
-    elif re.search(r"=\s*-?\d+,\d+\s*$", code):
-        hint = "\n  write numbers with a decimal point"
-    elif re.search(r"=\s*[^\s\"'\[{]*[A-Za-z]", code):
-        hint = "\n  put text in quotes"
-    return f"{path}:{place[1]}: not valid TOML: {error}\n  {line[:200]}{hint}"
-
-
 def _report(path: Path, lines: Lines, problems: list[Problem]) -> str:
     rows = []
     for key, message in sorted(problems, key=lambda problem: lines.of(problem.key) or 0):
         line = lines.of(key)
-        rows.append(f"{path}{f':{line}' if line else ''}: {_spell(key)}: {message}")
-    return "\n".join(rows)
-
-
-def _spell(key: Key) -> str:
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-    return "".join(parts).removeprefix(".")
+        rows.append(f"{path}{f':{line}' if line else ''}: {spell_key(key)}: {message}")
+    # A driver may quote an address that it refuses.
+    return re.sub(r"://\S*@", "://***@", "\n".join(rows))

@@ -1,5 +1,6 @@
 """What is wrong with a config file, in the words of someone editing it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, get_args
 
@@ -9,6 +10,9 @@ from config.values import suggest
 
 Key = tuple[str | int, ...]
 Document = Mapping[str, Any]
+
+SECRET_TABLES = {"alarms", "upload"}
+"""Their text may hold a token or a password, so no message repeats it."""
 
 _EXPECTED = {
     "bool_type": "true or false, without quotes",
@@ -46,6 +50,7 @@ def explain(error: ValidationError, model: type[BaseModel], under: Key = ()) -> 
     }
     for item in found:
         key, kind = item["loc"], item["type"]
+        given = _spell(item["input"], secret=_is_secret(under + key))
         if kind == "extra_forbidden":
             message = f"unknown key{hints[key]}"
         elif kind == "missing":
@@ -54,15 +59,35 @@ def explain(error: ValidationError, model: type[BaseModel], under: Key = ()) -> 
                 continue
             message = "is required"
         elif kind in _EXPECTED:
-            message = f"must be {_EXPECTED[kind]}, not {_spell(item['input'])}"
+            message = f"must be {_EXPECTED[kind]}, not {given}"
         elif kind == "value_error":
             message = item["msg"].removeprefix("Value error, ")
         else:
-            message = item["msg"].replace("Input should", "must") + f", not {_spell(item['input'])}"
+            message = item["msg"].replace("Input should", "must") + f", not {given}"
         yield Problem(under + tuple(part for part in key if part != "[key]"), message)
 
 
-def _spell(value: object) -> str:
+def spell_key(key: Key) -> str:
+    """A quote that has slipped can make a key of a piece of a secret."""
+    plain = r"[A-Za-z_]{1,20}" if _is_secret(key) else r"(?!.*://).{0,200}"
+    parts = (
+        f"[{part + 1}]"
+        if isinstance(part, int)
+        else f".{part if re.fullmatch(plain, part) else '(hidden)'}"
+        for part in key
+    )
+    return "".join(parts).removeprefix(".")
+
+
+def _is_secret(key: Key) -> bool:
+    return bool(key) and key[0] in SECRET_TABLES
+
+
+def _spell(value: object, *, secret: bool) -> str:
+    if isinstance(value, str) and (secret or "://" in value):
+        return "text"
+    if secret and type(value) is int and abs(value) > 9999:
+        return "a number"
     if isinstance(value, dict | list):
         return "a table" if isinstance(value, dict) else f"a list of {len(value)}"
     return str(value).lower() if isinstance(value, bool) else repr(value)[:60]
@@ -74,14 +99,14 @@ def _keys_at(model: type[BaseModel], key: Key) -> list[str]:
     if not key:
         return list(fields)
     field = fields.get(str(key[0]))
-    inner = _model_in(field.annotation) if field else None
+    inner = model_in(field.annotation) if field else None
     if field is None or inner is None:
         return []
     is_collection = getattr(field.annotation, "__origin__", None) in (dict, list)
     return _keys_at(inner, key[2:] if is_collection else key[1:])
 
 
-def _model_in(annotation: object) -> type[BaseModel] | None:
+def model_in(annotation: object) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
+    return next(filter(None, map(model_in, get_args(annotation))), None)
