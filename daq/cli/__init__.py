@@ -1,16 +1,17 @@
 """The `ivdaq` command. A command's module imports what is heavy only when the command runs."""
 
-import io
 import logging
 import os
 import sqlite3
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
+from config.errors import ConfigError
 from daq.cli.commands import Group
 from daq.cli.common import Failure
+from daq.cli.terminal import guard_streams
 from storage.store.errors import StoreError
 
 app = typer.Typer(
@@ -45,15 +46,25 @@ def _ivdaq(
 
 
 def main() -> None:
-    # A terminal without ° or ² must not stop a command.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    guard_streams()
     # Commands report an instrument's faults themselves; only `run` keeps a log.
     logging.getLogger("daq").addHandler(logging.NullHandler())
     try:
         app(prog_name="ivdaq")
-    except (Failure, StoreError, OSError) as error:
-        print(f"error: {error}".replace("\n", "\n       "), file=sys.stderr)
-        sys.exit(error.status if isinstance(error, Failure) else 1)
+    except Failure as error:
+        _fail(error, error.status)
+    except ConfigError as error:
+        _fail(error, 2)
+    except (StoreError, OSError) as error:
+        _fail(error, 1)
+    except UnicodeEncodeError as error:
+        # Python keeps an argument's undecodable bytes as surrogates, which nothing can store.
+        near = error.object[max(error.start - 30, 0) : error.end + 30]
+        _fail(f"{near!r} is not valid text: type it again, in a terminal set to UTF-8", 2)
     except sqlite3.Error as error:
         sys.exit(f"error: the store failed: {error}")
+
+
+def _fail(error: object, status: int) -> NoReturn:
+    print(f"error: {error}".replace("\n", "\n       "), file=sys.stderr)
+    sys.exit(status)

@@ -4,14 +4,17 @@ import json
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from daq.cli.terminal import inert, verbatim
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.progress import Progress
     from rich.table import Table
+    from rich.text import Text
 
     from config.loading import Config
 
@@ -69,7 +72,7 @@ def locate_store(db: Path | None, config: Path | None) -> tuple[Path, "Config | 
 
 
 def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {inert(message)}", file=sys.stderr)
 
 
 def print_json(row: Mapping[str, object]) -> None:
@@ -80,9 +83,13 @@ def console(*, stderr: bool = False) -> "Console":
     """A console on which users' names stay text, and piped tables are never squeezed."""
     from rich.console import Console
 
-    stream = sys.stderr if stderr else sys.stdout
+    class Inert(Console):
+        def render_str(self, text: str, **options: Any) -> "Text":
+            return super().render_str(inert(text), **options)
+
+    stream = verbatim(sys.stderr if stderr else sys.stdout)
     width = None if stream.isatty() else 200
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+    return Inert(file=stream, markup=False, emoji=False, highlight=False, width=width)
 
 
 def table(*headings: str, numeric: range = range(0)) -> "Table":

@@ -16,6 +16,7 @@ from daq.cli.common import (
     console,
     print_json,
     read_config,
+    warn,
 )
 from daq.cli.tables import sensor_table, sweep_table
 
@@ -108,14 +109,20 @@ def safe(
     ] = False,
 ) -> None:
     """Switch every load off and open every relay. A running daemon is held so until released."""
+    from config.errors import ConfigError
+    from daq.daemon.control import store_resource
     from daq.daemon.safety import release_daemon, salvage_loads
 
     try:
         loaded = read_config(config, with_drivers=True)
-    except WrongUsage:
+        store_resource(loaded)
+    except (WrongUsage, ConfigError) as slip:
         # A slip in the file is no reason to leave a load on.
         if not release and (salvaged := salvage_loads(config)):
-            _make_safe(salvaged)
+            try:
+                _make_safe(salvaged)
+            except Failure as unsafe:
+                raise Failure(f"{slip}\n{unsafe}") from None
         raise
     if release:
         print("The daemon is measuring again." if release_daemon(loaded) else "No daemon runs.")
@@ -126,10 +133,13 @@ def safe(
 def _make_safe(config: "Config") -> None:
     from daq.daemon.safety import make_safe
 
-    loads, held = make_safe(config)
+    done = make_safe(config)
+    loads = done.loads
+    for warning in done.warnings:
+        warn(warning)
     for load in (load for load, fault in loads.items() if not fault):
         print(f"{load} is off")
-    if held:
+    if done.held:
         print("The daemon takes no sweeps until `ivdaq safe --release`, or until it restarts.")
     if faults := [f"{load} is NOT confirmed safe: {why}" for load, why in loads.items() if why]:
         raise Failure("\n".join(faults))

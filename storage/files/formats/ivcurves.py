@@ -39,6 +39,8 @@ def _sweep(curve: dict[str, object]) -> tuple[FileSweep, str] | None:
     for key, value in curve.items():
         role, unit = meaning(key)
         text = "" if value is None or isinstance(value, list | dict) else str(value).strip()
+        # JSON can spell half of a surrogate pair, which is not text and cannot be stored.
+        text = text.encode(errors="backslashreplace").decode()
         if role in ("v", "i") and isinstance(value, list):
             values = numbers(map(str, value))
             points[role] = unit.convert(values) if unit else values
