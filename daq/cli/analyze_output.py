@@ -8,7 +8,7 @@ from typing import Any
 from daq.analysis import Lifetime, Linearity, Performance, Rate, across_modules
 from daq.cli.analyze_tables import TABLES
 from daq.cli.common import print_json
-from daq.cli.export import standard_output
+from daq.cli.output_files import standard_output
 from processing.trends.projection import Estimate
 from storage.queries.csv_export import safe_row
 

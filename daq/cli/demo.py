@@ -18,6 +18,7 @@ from daq.cli.common import (
     table,
     warn,
 )
+from daq.cli.output_files import REPORT, check_replaceable
 from daq.cli.report import write_report
 from daq.cli.serve import DEFAULT_PORT
 
@@ -27,10 +28,9 @@ if TYPE_CHECKING:
 
 MAX_DAYS = 366
 MAX_YEARS = 25
-_MARK = "# The demo's site."
 # A demo's folder may since have been given imports, notes or real instruments.
 _REAL_DATA = """
-SELECT 1 FROM source UNION SELECT 1 FROM note
+SELECT 1 FROM source UNION SELECT 1 FROM note UNION SELECT 1 FROM collected
 UNION SELECT 1 FROM config, json_each(settings, '$.instruments')
 WHERE site != 'demo' OR json_extract(value, '$.address') NOT LIKE '%127.0.0.1%'
 """
@@ -115,20 +115,25 @@ def _age(folder: Path, years: int) -> None:
 def _clear(folder: Path) -> None:
     """Make room for a new demo, replacing nothing but an earlier one."""
     from daq.daemon.control import holder_of
+    from daq.simulation.seal import is_unedited
     from storage.store.database import open_for_reading
 
     config, store = folder / "site.toml", folder / "site.db"
-    is_demo = config.is_file() and config.read_bytes().startswith(_MARK.encode())
+    files = [Path(f"{store}{suffix}") for suffix in ("", "-wal", "-shm")]
+    is_demo = is_unedited(config)
     if is_demo and store.exists():
         with open_for_reading(store) as db:
             is_demo = not db.execute(_REAL_DATA).fetchall()
-    if any(x.exists() for x in (config, store, folder / "report.html")) and not is_demo:
-        raise WrongUsage(f"{folder} holds a site or data that is not the demo's: use another --dir")
+    if any(x.exists() or x.is_symlink() for x in (config, *files)) and not is_demo:
+        raise WrongUsage(
+            f"{folder} holds an edited config, or data that is not the demo's: use another --dir"
+        )
+    check_replaceable(folder / "report.html", REPORT)
     if sys.platform == "linux" and holder_of(str(store.resolve())):
         raise Failure(f"ivdaq is running on {store}: stop it, or use another --dir")
     folder.mkdir(parents=True, exist_ok=True)
-    for suffix in ("", "-wal", "-shm"):
-        Path(f"{store}{suffix}").unlink(missing_ok=True)
+    for file in files:
+        file.unlink(missing_ok=True)
 
 
 def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:

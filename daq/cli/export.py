@@ -1,19 +1,19 @@
 """`ivdaq export`."""
 
-import io
 import sys
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.cli.common import DbOption, Failure, StoreConfigOption, WrongUsage, locate_store, warn
+from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store, warn
 from daq.cli.data_set import check_place
+from daq.cli.output_files import CSV, standard_output, written_whole
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, counted_progress, selection
 from daq.web.wording import counted
+from storage.store.side_files import store_behind
 
 if TYPE_CHECKING:
     from sqlite_utils import Database
@@ -82,6 +82,8 @@ def _check_parquet(what: Kind | None, output: str | None) -> None:
     if not output:
         raise WrongUsage("say where the data set goes: --output FOLDER or s3://bucket/folder")
     check_place("--output", output)
+    if store := store_behind(Path(output)):
+        raise WrongUsage(f"{output} is part of the store {store}; choose another name")
     if Path(output).is_file():
         raise WrongUsage(f"{output} is a file, and a data set is a folder; choose another name")
 
@@ -115,38 +117,9 @@ def _to_csv(
 ) -> None:
     from storage.queries import csv_export as csv
 
-    with standard_output() if output is None else written_whole(Path(output), inputs) as out:
+    with standard_output() if output is None else written_whole(Path(output), CSV, inputs) as out:
         rows = csv.export(store, what.value, out, chosen, settings)
     if not rows:
         warn(f"the store has no {what.value} that match")
     if output:
         print(f"Wrote {counted(rows, 'row')} to {output}.", file=sys.stderr)
-
-
-@contextmanager
-def standard_output() -> Iterator[TextIO]:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")
-    yield sys.stdout
-    sys.stdout.flush()
-
-
-@contextmanager
-def written_whole(path: Path, inputs: list[Path]) -> Iterator[TextIO]:
-    """A file that appears only when it is complete, and never in place of an input."""
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise WrongUsage(f"{path} is being read, so it cannot be the output; choose another name")
-    # A device or a pipe cannot be renamed into place.
-    special = path.exists() and not path.is_file()
-    target = path if special else path.resolve()
-    partial = target if special else target.with_name(f".{target.name}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            yield file
-        if not special:
-            partial.replace(target)
-    except OSError as error:
-        raise Failure(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if not special and partial.exists():
-            partial.unlink()

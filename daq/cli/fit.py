@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import JsonOption, console, figure, table, warn
-from daq.cli.export import written_whole
 from daq.cli.file_options import (
     ColumnOption,
     DateOrderOption,
@@ -17,6 +16,7 @@ from daq.cli.file_options import (
     one_line,
     read_options,
 )
+from daq.cli.output_files import PAGE, check_replaceable, written_whole
 
 if TYPE_CHECKING:
     from storage.imports.file_fits import Fitted
@@ -51,6 +51,7 @@ def fit(
 
     if plot:
         check_name(plot)
+        check_replaceable(plot, PAGE)
     reading = Reading(files, read_options(timezone, date_order, column))
     curves = Curves()
     read = [(found, curves.add(found.path, contents)) for found, contents in reading]
@@ -79,7 +80,7 @@ def fit(
     if drawn and plot:
         if done > MAX_CURVES:
             warn(f"{plot} shows {MAX_CURVES} of the {done:,} curves, evenly spaced")
-        with written_whole(plot, [found.path for found in reading.files]) as out:
+        with written_whole(plot, PAGE, [found.path for found in reading.files]) as out:
             out.write(page(drawn))
     reading.conclude()
 

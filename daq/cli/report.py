@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, console, locate_store
-from daq.cli.export import written_whole
+from daq.cli.output_files import PAGE, REPORT, check_replaceable, written_whole
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, selection
 
 if TYPE_CHECKING:
@@ -30,10 +30,14 @@ def report(
         typer.Option(min=1, max=5000, metavar="X", help="kWh/m² a year; by default the record's."),
     ] = None,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
-    ] = Path("report.html"),
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="In place of report.html."),
+    ] = None,
 ) -> None:
     """Write the long-term view as one HTML file, to send or to print."""
+    if output is None:
+        output = Path("report.html")
+        check_replaceable(output, REPORT)
     if output.suffix.lower() not in (".html", ".htm"):
         raise WrongUsage(f"a report is a web page: name a file such as report.html, not {output}")
     if price is not None and not math.isfinite(price):
@@ -56,7 +60,7 @@ def write_report(
 
     with (
         closing(open_for_reading(store)) as db,
-        written_whole(output, [store]) as out,
+        written_whole(output, PAGE, [store]) as out,
         console(stderr=True).status("Reading the store") as status,
     ):
         out.write(report(db, request or Request(), outlook or Outlook(), status.update))

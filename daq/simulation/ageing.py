@@ -15,10 +15,11 @@ import numpy as np
 import pvlib
 import tomlkit
 
-from config.loading import Config, load_config
+from config.loading import Config
 from config.settings import Settings
 from config.values import DAY, format_duration
 from daq.simulation.demo import template
+from daq.simulation.seal import write_sealed
 from processing.sweep.raw import Points, Sample, Sweep
 from processing.sweep.result import derive
 from simulators import ageing
@@ -46,8 +47,7 @@ def write_config(path: Path) -> Config:
     document["schedule"]["sweep_every"] = format_duration(_PERIOD)
     document["schedule"]["min_irradiance"] = 100
     document["sensors"]["spare"] = {"instrument": "shade", "channel": "irradiance"}
-    path.write_text(tomlkit.dumps(document), encoding="utf-8")
-    return load_config(path)
+    return write_sealed(path, tomlkit.dumps(document))
 
 
 def build_record(config: Config, years: int, reached: Callable[[float], None]) -> dict[str, float]:

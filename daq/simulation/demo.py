@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from config.loading import Config, load_config
+from config.loading import Config
 from config.settings import Settings
 from config.values import DAY
 from daq.daemon.previous_run import open_store
@@ -19,6 +19,7 @@ from daq.measuring.records import Measurement, Record
 from daq.simulation import flat_out
 from daq.simulation.rig import Rig
 from daq.simulation.scenes import Scene
+from daq.simulation.seal import write_sealed
 from simulators.modules import Changing
 from storage.store.records import Event
 
@@ -50,8 +51,7 @@ def write_config(path: Path, scene: Scene) -> Config:
         for key in ("nameplate", "cells_in_series", "ambient", "wind"):
             del document["modules"]["m1"][key]
         document["schedule"]["min_irradiance"] = 0
-    path.write_text(tomlkit.dumps(document), encoding="utf-8")
-    return load_config(path)
+    return write_sealed(path, tomlkit.dumps(document))
 
 
 def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> Errors:

@@ -13,8 +13,8 @@ from storage.store.disk_sync import sync
 from storage.store.errors import StoreError
 from storage.store.record_identity import mark_in_backup
 from storage.store.schema import APPLICATION_ID
+from storage.store.side_files import store_behind
 
-_SIDE_FILES = ("-wal", "-shm", "-journal", "-upload")
 _PARTIAL = ".ivdaq-backup-"
 # A backup on the store's own disk must leave the daemon room to go on.
 _SPARE_BYTES = 20_000_000
@@ -26,7 +26,7 @@ class WrongTarget(StoreError):
 
 def back_up(store: Path, target: Path) -> int:
     """Returns the number of sweeps in the copy, which appears only when it has been verified."""
-    target = target.resolve()
+    target = Path(os.path.realpath(target))
     _check_target(store.resolve(), target)
     partial = target.with_name(f"{_PARTIAL}{os.getpid()}")
     with closing(open_for_reading(store)) as db:
@@ -52,8 +52,9 @@ def back_up(store: Path, target: Path) -> int:
 
 
 def _check_target(store: Path, target: Path) -> None:
-    own = [store, *(Path(f"{store}{suffix}") for suffix in _SIDE_FILES)]
-    if target in own or (target.exists() and store.exists() and target.samefile(store)):
+    if owner := store_behind(target):
+        raise WrongTarget(f"{target} is part of the store {owner}; choose another name")
+    if target == store or (target.exists() and store.exists() and target.samefile(store)):
         raise WrongTarget(f"{target} is the store itself; choose another name")
     in_use = any(Path(f"{target}{suffix}").exists() for suffix in ("-wal", "-journal"))
     if in_use or (target.exists() and not _is_backup(target)):
