@@ -14,13 +14,14 @@ from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
 from config.upload import Upload
-from config.values import Duration, Name, Names, Period, Relays, Rest, Zone
+from config.values import Duration, Name, Names, Period, Relays, Rest, Serial, Zone
 
 # A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
 Coefficient = Annotated[float, Field(ge=-1.5, le=1.5)]
 
 
 LOAD_CALIBRATIONS = ("voltage_calibration", "current_calibration")
+NOT_FOR_DRIVERS = (*LOAD_CALIBRATIONS, "formerly")
 
 
 class Site(Section):
@@ -48,17 +49,21 @@ class Instrument(Section):
 
     driver: str
     address: str
+    formerly: Names | None = None
     voltage_calibration: History = Field(default_factory=list)
     current_calibration: History = Field(default_factory=list)
 
     def table(self) -> dict[str, Any]:
         """The driver's options."""
-        return self.model_dump(exclude=set(LOAD_CALIBRATIONS))
+        return self.model_dump(exclude=set(NOT_FOR_DRIVERS))
 
 
 class Sensor(Section):
     instrument: Name
     channel: str
+    formerly: Names | None = None
+    serial: Serial | None = None
+    """Of a sensor that cannot say it by itself."""
     calibration: SensorHistory = Field(default_factory=list)
     temperature: Name | None = None
     """The sensor that gives a reference cell's own temperature."""
@@ -104,6 +109,13 @@ class Module(Section):
     temperature: Names = Field(default_factory=list)
     wind: Name | None = None
     ambient: Name | None = None
+    formerly: Names | None = None
+    model: Name | None = None
+    serial: Serial | None = None
+    mistyped_serial: Serial | None = None
+    """What `serial` used to say of this very specimen."""
+    area: Annotated[float, Field(gt=0, le=100_000)] | None = None
+    """In m²."""
     tilt: float | None = Field(default=None, ge=0, le=180)
     azimuth: float | None = Field(default=None, ge=0, le=360)
     cells_in_series: int | None = Field(default=None, ge=1, le=10_000)

@@ -107,6 +107,7 @@ Rest = Annotated[
 ]
 Name = Annotated[str, AfterValidator(_check_name)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
+Serial = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Relays = Annotated[list[Annotated[int, Field(ge=0, le=65_535)]], BeforeValidator(_as_list)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
 Moment = Annotated[

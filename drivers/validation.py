@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from config.problems import Document, Key, Problem, explain, tables
 from config.quantities import QUANTITIES
 from config.references import listed
-from config.settings import LOAD_CALIBRATIONS
+from config.settings import NOT_FOR_DRIVERS
 from config.values import suggest
 from drivers.catalogue import driver_class, driver_names
 from drivers.instrument import Instrument, Options, Sensor, Switch
@@ -41,7 +41,7 @@ def check_drivers(document: Document) -> Iterator[Problem]:
             yield Problem((*key, "driver"), str(error))
             continue
         if issubclass(driver, Tracer):
-            table = {key: value for key, value in table.items() if key not in LOAD_CALIBRATIONS}
+            table = {key: value for key, value in table.items() if key not in NOT_FOR_DRIVERS}
         try:
             instruments[name] = _Configured(driver, driver.options_model.model_validate(table))
         except ValidationError as error:

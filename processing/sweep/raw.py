@@ -69,6 +69,8 @@ class Sweep:
     """What was noticed while measuring, which reprocessing could not find again."""
     label: str | None = None
     """The curve's id in the file that it came from."""
+    clock: int | None = None
+    """The unbroken stretch of the controller's clock that gave `time`."""
 
     @cached_property
     def uid(self) -> str:
@@ -101,3 +103,7 @@ class Power:
     raw_voltage: float | None = None
     raw_current: float | None = None
     raw_power: float | None = None
+    raw_zero: float | None = None
+    """What the load read with no current, in A."""
+    fault: str | None = None
+    clock: int | None = None

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import Any
+from typing import Any, NotRequired
 
 from pydantic import BaseModel, ValidationError
 from sqlite_utils import Database
@@ -16,6 +16,11 @@ from storage.fleet.layout import partition
 from storage.store.schema import migrations
 
 _FOLDER, _FILE = "_sites", "site.json"
+_NOTE = (
+    *("module", "time", "kind", "text", "file_name"),
+    *("sensor", "until", "retracts", "written", "as_of"),
+)
+_VERDICT = ("kind", "clock", "time", "until", "error", "module", "cause", "replaces")
 
 Entry = dict[str, Any]
 
@@ -24,6 +29,8 @@ class _Config(TypedDict):
     id: int
     time: str
     settings: str
+    as_of: NotRequired[str | None]
+    loaded: NotRequired[int | None]
 
 
 class _Source(TypedDict):
@@ -45,6 +52,8 @@ class Catalogue(BaseModel):
     configs: list[_Config] = []
     sources: list[_Source] = []
     notes: list[Entry] = []
+    """The rows of the table `note`: retractions and retracted notes too."""
+    verdicts: list[Entry] = []
     stores: list[str] = []
     """The ids of those that were exported."""
     unfinished: list[str] = []
@@ -59,7 +68,9 @@ class Catalogue(BaseModel):
         self.modules = sorted({*self.modules, *modules})
         for row in rows("SELECT name, quantity FROM sensor WHERE site = ? ORDER BY id"):
             self.sensors[row["name"]] = row["quantity"] or self.sensors.get(row["name"])
-        self._take_configs(rows("SELECT id, time, settings FROM config WHERE site = ? ORDER BY id"))
+        self._take_configs(
+            rows("SELECT id, time, settings, as_of, loaded FROM config WHERE site = ? ORDER BY id")
+        )
         sources = rows(
             "SELECT uid AS id, name, digest, time, options FROM source "
             "WHERE json_extract(options, '$.site') = ? ORDER BY source.id"
@@ -67,8 +78,10 @@ class Catalogue(BaseModel):
         held = {row["id"] for row in sources}
         kept = [x for x in self.sources if x["id"] in held or x["store"] != store or not whole]
         self.sources = _by_id(*kept, *(row | {"store": store} for row in sources))
-        notes = rows("SELECT id, module, time, kind, text, file_name FROM notes WHERE site = ?")
+        notes = rows(f"SELECT uid AS id, {', '.join(_NOTE)} FROM note WHERE site = ?")
         self.notes = _by_id(*self.notes, *notes)
+        verdicts = rows(f"SELECT uid AS id, {', '.join(_VERDICT)} FROM verdict WHERE site = ?")
+        self.verdicts = _by_id(*self.verdicts, *verdicts)
         self.stores = sorted({*self.stores, store})
 
     def _take_configs(self, stored: list[_Config]) -> None:
@@ -80,7 +93,7 @@ class Catalogue(BaseModel):
                 taken.add(number)
             row["id"] = number
         theirs = _by_id(*reversed(stored))[::-1]
-        others = [x for x in self.configs if x not in theirs]
+        others = [x for x in self.configs if x["id"] not in {row["id"] for row in theirs}]
         # Not a sort: a store's own order holds even where its clock stepped back.
         self.configs = list(heapq.merge(others, theirs, key=itemgetter("time")))
 
@@ -138,16 +151,22 @@ def as_store(catalogues: Sequence[Catalogue]) -> Database:
                 "INSERT INTO sensor (site, name, quantity) VALUES (?, ?, ?)",
                 [(site, *sensor) for sensor in each.sensors.items()],
             )
-            insert(
-                "INSERT INTO config (site, time, settings) VALUES (?, ?, ?)",
-                [(site, x["time"], x["settings"]) for x in each.configs],
-            )
+            _fill(db, "config", site, each.configs, ("time", "settings", "as_of", "loaded"))
+            # Attachments stay in the store.
+            _fill(db, "note", site, each.notes, ("uid", *(x for x in _NOTE if x != "file_name")))
+            _fill(db, "verdict", site, each.verdicts, ("uid", *_VERDICT))
             insert(
                 "INSERT INTO source (uid, name, digest, time, options) "
                 "VALUES (:id, :name, :digest, :time, :options)",
                 each.sources,
             )
     return db
+
+
+def _fill(db: Database, table: str, site: str, rows: Sequence[Any], columns: Sequence[str]) -> None:
+    sql = f"INSERT INTO {table} (site, {', '.join(columns)}) VALUES (?{', ?' * len(columns)})"
+    keys = ["id" if column == "uid" else column for column in columns]
+    db.conn.executemany(sql, [(site, *map(row.get, keys)) for row in rows])
 
 
 def _path(site: str) -> str:

@@ -18,7 +18,7 @@ from storage.fleet.layout import ALL, Part, owner_folder
 from storage.queries.paging import Span
 from storage.store.errors import StoreError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER = "_ivdaq.json"
 
 _GROUP_BYTES = 2_000_000
@@ -55,6 +55,7 @@ class DataSet:
                 f"{FORMAT_VERSION}: upgrade ivdaq"
             )
         self.id = marker.get("id")
+        self.has_old_files = marker["format"] < FORMAT_VERSION or "upgrading" in marker
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self.folder.address, self.id)
@@ -115,10 +116,20 @@ class DataSet:
                 return
             # No threads: Arrow's would call back into Python, which can hang it on exit.
             parquet = pq.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
-            if not parquet.schema_arrow.equals(part.kind.schema):
+            is_old = parquet.schema_arrow.equals(part.kind.first_schema)
+            if not (is_old or parquet.schema_arrow.equals(part.kind.schema)):
                 raise ValueError("its columns are not those that ivdaq writes")
             for index in range(parquet.num_row_groups):
-                yield parquet.read_row_group(index, columns, use_threads=False)
+                if is_old:
+                    group = part.kind.completed(parquet.read_row_group(index, use_threads=False))
+                    yield group if columns is None else group.select(columns)
+                else:
+                    yield parquet.read_row_group(index, columns, use_threads=False)
+
+    def is_old(self, part: Part) -> bool:
+        """Whether a file has the columns of format 1."""
+        with self._reading(part.path) as file:
+            return bool(file and pq.read_schema(file).equals(part.kind.first_schema))
 
     def rows(
         self, kind: Kind, site: str, owner: str, span: Span, columns: Sequence[str]

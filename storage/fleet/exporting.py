@@ -16,6 +16,7 @@ from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
 from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, partition, widened
 from storage.fleet.merging import merged
 from storage.fleet.store_rows import StoreRows
+from storage.fleet.upgrade import upgrade
 from storage.queries.history import sensor_quantities
 from storage.queries.paging import Span
 from storage.queries.selection import Selection, newest_config, sites_in
@@ -42,6 +43,7 @@ def export(
     _check_names(db, chosen)
     (store,) = db.execute("SELECT value FROM meta WHERE key = 'store'").fetchall()[0]
     data, done = DataSet(place, create=True), Exported()
+    upgrade(data, progress)
     work: list[tuple[StoreRows, Part]] = []
     for site, modules in chosen.items():
         own = settings if settings and settings.site.name == site else None

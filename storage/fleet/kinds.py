@@ -1,10 +1,11 @@
-"""The kinds of rows in a data set, and their columns. A change here is a new format version."""
+"""The kinds of rows in a data set, and their columns. A new format adds columns at the end."""
 
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from processing.sweep.raw import PARAMETERS
+from storage.store.format_2 import BRANCH_COLUMNS
 
 TIME = pa.timestamp("ms", "UTC")
 POINTS = ("v", "i", "step_ms")
@@ -23,6 +24,18 @@ class Kind:
     identity: tuple[str, ...]
     """The columns by which two rows of an owner are the same."""
 
+    @property
+    def first_schema(self) -> pa.Schema:
+        """The columns of format 1."""
+        return pa.schema(list(self.schema)[: self.schema.get_field_index("as_of")])
+
+    def completed(self, rows: pa.Table) -> pa.Table:
+        """Rows of format 1, with the later columns empty."""
+        for field in list(self.schema)[len(self.first_schema) :]:
+            empty = pa.scalar(False if field.type == pa.bool_() else None, field.type)
+            rows = rows.append_column(field, pa.repeat(empty, len(rows)))
+        return rows
+
     def __reduce__(self) -> str:
         """Pickled by name, so that a worker has one of each kind too."""
         return next(name for name, value in globals().items() if value is self)
@@ -36,6 +49,8 @@ def _texts(*names: str) -> list[tuple[str, pa.DataType]]:
     return [(name, pa.string()) for name in names]
 
 
+# Format 2 begins with these, in every kind.
+_ORIGIN = [*_texts("as_of"), ("clock", pa.int64())]
 _SWEEP = [
     *_texts("id"),
     ("time", TIME),
@@ -57,19 +72,38 @@ _SWEEP = [
     ("v", pa.list_(pa.float32())),
     ("i", pa.list_(pa.float32())),
     ("step_ms", pa.list_(pa.uint16())),
+    *_ORIGIN,
+    *_texts("specimen"),
+    *_floats("area", "j_sc", "j_mp", "efficiency", "poa_rear", "poa_effective", "lead_resistance"),
+    *_floats("scan_rate", "hysteresis_index", *BRANCH_COLUMNS),
 ]
-_READING = [("time", TIME), *_floats("raw", "value"), *_texts("fault", "source", "store")]
+_READING = [
+    ("time", TIME),
+    *_floats("raw", "value"),
+    *_texts("fault", "source", "store"),
+    *_ORIGIN,
+    ("misdated", pa.bool_()),
+]
 _POWER = [
     ("time", TIME),
     *_floats("duration", "voltage", "current", "power", "energy"),
     *_texts("side", "load"),
     *_floats("raw_voltage", "raw_current", "raw_power"),
     *_texts("source", "store"),
+    *_ORIGIN,
+    ("misdated", pa.bool_()),
+    *_floats("raw_zero"),
+    *_texts("fault"),
 ]
 
 SWEEPS = Kind("sweep", "", "module", ".parquet", pa.schema(_SWEEP), ("id",))
 WEATHER = Kind(
-    "reading", "_weather/", "sensor", ".parq", pa.schema(_READING), ("time", "raw", "fault")
+    "reading",
+    "_weather/",
+    "sensor",
+    ".parq",
+    pa.schema(_READING),
+    ("time", "raw", "fault", "clock"),
 )
 POWER = Kind(
     "operating_point",
@@ -77,5 +111,5 @@ POWER = Kind(
     "module",
     ".parq",
     pa.schema(_POWER),
-    ("time", "side", "raw_power"),
+    ("time", "side", "raw_power", "clock"),
 )

@@ -60,9 +60,9 @@ def _derived(
     """The group with its derived columns renewed, and the number of rows that differ."""
     chosen = within(group, span).to_numpy()
     for name in group.column_names:
-        if name in ("source", "fault"):
+        if name == "source" or (name == "fault" and "raw" in raw):
             chosen = chosen & group[name].is_null().to_numpy()
-        elif name.startswith("raw"):
+        elif name.startswith("raw") and name != "raw_zero":
             chosen = chosen & group[name].is_valid().to_numpy()
     given = zip(time_texts(group), *(group[name].to_pylist() for name in raw), strict=True)
     old = list(zip(*(group[name].to_pylist() for name in derived), strict=True))

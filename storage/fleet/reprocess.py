@@ -16,6 +16,7 @@ from storage.fleet.recalibrating import recalibrate
 from storage.fleet.renewing import ModuleRenewal
 from storage.fleet.staging import Logs
 from storage.fleet.tasks import Runner, Task
+from storage.fleet.upgrade import upgrade
 from storage.queries.history import sensor_quantities
 from storage.queries.selection import Selection, newest_config, sites_in
 from storage.reprocess.log_calibration import sensors_to_recalibrate
@@ -34,6 +35,7 @@ def reprocess(
 ) -> Reprocessed:
     """As `storage.reprocess` does a store. `sites` is the catalogue; `progress` counts files."""
     selection.check(sites)
+    upgrade(data, progress)
     of_sweeps: list[Task] = []
     of_logs: list[Task] = []
     for site in [settings.site.name] if settings else sites_in(sites):

@@ -15,6 +15,12 @@ from storage.queries.paging import Span
 
 # A page holds about this many points; a sweep's other columns and a log's row count as some.
 _PAGE, _SWEEP, _LOG_ROW = 400_000, 200, 20
+# SQL for the columns of a log's row `t` that are not the store's own.
+_OF_LOGS = {
+    "source": "(SELECT name FROM source WHERE source.id = t.source)",
+    "store": "NULL",
+    "misdated": "0",
+}
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,8 @@ class StoreRows:
         if self.kind is SWEEPS:
             weight, what = f"{_SWEEP} + coalesce(t.n_points, 0)", "t.id"
         else:
-            names = [f"t.{x}" for x in self.kind.schema.names if x not in ("source", "store")]
-            source = "(SELECT name FROM source WHERE source.id = t.source)"
-            weight, what = str(_LOG_ROW), ", ".join([*names, source])
+            names = [_OF_LOGS.get(x, f"t.{x}") for x in self.kind.schema.names]
+            weight, what = str(_LOG_ROW), ", ".join(names)
         self.db.conn.execute("BEGIN")
         try:
             ordered = f"{where} ORDER BY {key}, t.id"
@@ -85,7 +90,8 @@ class StoreRows:
             columns = stored_columns(self.db, selected[0])
             columns["config"] = list(map(self.config_ids.get, columns["config"]))
         else:
-            columns = dict(zip(schema.names[:-1], selected, strict=True))
+            columns = dict(zip(schema.names, selected, strict=True))
+            columns["misdated"] = list(map(bool, columns["misdated"]))
         columns["time"] = pa.array(columns["time"], pa.string()).cast(TIME)
         columns["store"] = [self.store] * count
         return pa.Table.from_pydict(columns, schema)

@@ -14,7 +14,7 @@ from storage.queries.raw_sweeps import parse_readings
 from storage.store.packed_columns import unpack_readings, unpack_steps
 
 _TRACER = [f"{name}_tracer" for name in PARAMETERS]
-RAW = ("time", "duration", "load", "label", "readings", "flags_raw", *_TRACER, *POINTS)
+RAW = ("time", "duration", "load", "label", "readings", "flags_raw", "clock", *_TRACER, *POINTS)
 """The columns that `sweeps_of` reads."""
 
 
@@ -22,6 +22,8 @@ RAW = ("time", "duration", "load", "label", "readings", "flags_raw", *_TRACER, *
 _STORED = {name: f"w.{name}" for name in SWEEPS.schema.names if name not in (*_TRACER, "store")} | {
     "source_id": "(SELECT uid FROM source WHERE source.id = s.source)",
     "flags_raw": "s.flags",
+    "as_of": "s.as_of",
+    "clock": "s.clock",
     "readings": "s.readings",
     # Not the view's columns, since SQLite may read a number in JSON a last digit off.
     "reported": "coalesce(s.reported, '{}')",
@@ -60,7 +62,7 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
         table["time"].cast(pa.int64()).to_pylist(),
         *(table[name].to_numpy() for name in POINTS),
         *(table[name].to_pylist() for name in ("duration", "load", "label", "readings")),
-        *(table[name].to_pylist() for name in ("flags_raw", *_TRACER)),
+        *(table[name].to_pylist() for name in ("flags_raw", "clock", *_TRACER)),
     ]
     return [
         Sweep(
@@ -74,8 +76,9 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
             {name: x for name, x in zip(PARAMETERS, reported, strict=True) if x is not None},
             tuple(flags),
             label,
+            clock,
         )
-        for time, v, i, steps, duration, load, label, readings, flags, *reported in zip(
+        for time, v, i, steps, duration, load, label, readings, flags, clock, *reported in zip(
             *columns, strict=True
         )
     ]

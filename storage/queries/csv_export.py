@@ -39,7 +39,10 @@ def export(
 
 def columns_of(db: Database, view: str) -> list[str]:
     names = [row[1] for row in db.execute(f"PRAGMA table_info({view})") if row[1] != "step_ms"]
-    return [*names, "readings"] if view == "sweeps" else names
+    if view == "sweeps":
+        # Scripts count columns, so later ones go after it.
+        names.insert(names.index("source") + 1, "readings")
+    return names
 
 
 def safe_row(row: Row) -> list[Any]:
@@ -48,7 +51,9 @@ def safe_row(row: Row) -> list[Any]:
 
 def _pages(db: Database, view: str, owner: str, values: Row, dates: str) -> Iterator[Row]:
     """A view's rows in time order, with no read left open while the output is slow to drain."""
-    columns = f"*, {_READINGS}" if view == "sweeps" else "*"
+    columns = "*"
+    if view == "sweeps":
+        columns = ", ".join(_READINGS if x == "readings" else x for x in columns_of(db, view))
 
     def fetch(what: str, *bounds: tuple[str, object], rest: str = "") -> list[Row]:
         # Of two bounds on one side, SQLite seeks by the first.

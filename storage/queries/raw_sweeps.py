@@ -29,7 +29,7 @@ def load_sweeps(
     steps = "(SELECT step_ms FROM timing WHERE sweep = s.id)" if timed else "NULL"
     rows = db.conn.execute(
         "SELECT s.id, s.uid, s.source, m.site, m.name, s.time, s.duration, s.load, s.label, "
-        f"s.readings, s.reported, s.flags, c.v, c.i, {steps} "
+        f"s.readings, s.reported, s.flags, s.clock, c.v, c.i, {steps} "
         "FROM sweep s JOIN module m ON m.id = s.module LEFT JOIN curve c ON c.sweep = s.id "
         f"WHERE {where}",
         values,
@@ -58,6 +58,7 @@ def _sweep(
     readings: bytes,
     reported: str | None,
     flags: str,
+    clock: int | None,
     v: bytes | None,
     i: bytes,
     steps: bytes | None,
@@ -76,4 +77,5 @@ def _sweep(
         json.loads(reported) if reported else {},
         () if flags == "[]" else tuple(json.loads(flags)),
         label,
+        clock,
     )

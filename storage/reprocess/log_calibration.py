@@ -6,7 +6,6 @@ A recomputed row is written again under a new id, by which the upload finds it.
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from sqlite_utils import Database
 
@@ -28,7 +27,7 @@ Derived = tuple[float | None, ...]
 class _Log:
     table: str
     raw: tuple[str, ...]
-    """The columns that are copied; the first is the owner."""
+    """The columns that the others are derived from; the first is the owner."""
     derived: tuple[str, ...]
     left_alone: str
     """SQL for a row that has nothing to calibrate."""
@@ -65,9 +64,9 @@ def recalibrate(
         columns, split = ", ".join((log.left_alone, *log.raw, *log.derived)), 2 + len(log.raw)
         for batch in rows.batches(columns, _ROWS_A_BATCH, bookmark.place(log.table, site)):
             renewed = {
-                row[0]: raw + new
+                row[0]: new
                 for row in batch
-                if not row[1] and (new := derive(*(raw := row[2:split]))) and new != row[split:]
+                if not row[1] and (new := derive(*row[2:split])) and new != row[split:]
             }
             changed = 0
             if renewed:
@@ -126,15 +125,18 @@ class Derivation:
         return self._calibrator.value(name, self._settings.quantities[name], time, raw)
 
 
-def _replace(db: Database, log: _Log, renewed: dict[int, tuple[Any, ...]]) -> int:
+def _replace(db: Database, log: _Log, renewed: dict[int, Derived]) -> int:
     """Another run may have replaced some of the rows meanwhile."""
+    every = [name for (name,) in db.execute("SELECT name FROM pragma_table_info(?)", [log.table])]
+    kept = [name for name in every if name not in ("id", "revision", *log.derived)]
     gone = db.conn.execute(
-        f"DELETE FROM {log.table} WHERE id IN (SELECT value FROM json_each(?)) RETURNING id",
+        f"DELETE FROM {log.table} WHERE id IN (SELECT value FROM json_each(?)) "
+        f"RETURNING id, {', '.join(kept)}",
         [json.dumps(list(renewed))],
     ).fetchall()
-    columns = (*log.raw, *log.derived)
+    columns = (*kept, *log.derived)
     db.conn.executemany(
         f"INSERT INTO {log.table} ({', '.join(columns)}) VALUES ({','.join('?' * len(columns))})",
-        [renewed[row] for (row,) in sorted(gone)],
+        [(*raw, *renewed[row]) for row, *raw in sorted(gone)],
     )
     return len(gone)

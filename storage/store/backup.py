@@ -29,7 +29,7 @@ def back_up(store: Path, target: Path) -> int:
     target = Path(os.path.realpath(target))
     _check_target(store.resolve(), target)
     partial = target.with_name(f"{_PARTIAL}{os.getpid()}")
-    with closing(open_for_reading(store)) as db:
+    with closing(open_for_reading(store, as_it_is=True)) as db:
         try:
             _clear_leftovers(target.parent)
             _check_room(db, target.parent)

@@ -1,8 +1,10 @@
 """Open a store: create it, migrate it, or refuse it."""
 
+import logging
 import os
 import sqlite3
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,17 +12,29 @@ from sqlite_utils import Database
 
 from storage.store.errors import StoreError
 from storage.store.packed_columns import add_functions
-from storage.store.schema import APPLICATION_ID, FORMAT_VERSION, migrations
+from storage.store.schema import APPLICATION_ID, FORMAT_VERSION, migrations, present_as_current
+
+log = logging.getLogger(__name__)
 
 _STRICT_TABLES_SINCE = (3, 37)
 # Five 200-point curves fill a page of this size, as long as their rows hold nothing else. Two would
 # leave a fifth of a 4 KiB page empty, and larger pages add to what each commit writes.
 _PAGE_BYTES = 8192
 _WAL_LIMIT_BYTES = 4_000_000
+_SECONDS_BETWEEN_NEWS = 2.0
 
 
-def open_for_writing(path: Path, *, create: bool = False, patience: float = 30.0) -> Database:
-    """Open a store and bring it to today's format. Waits `patience` seconds for another writer."""
+def open_for_writing(
+    path: Path,
+    *,
+    create: bool = False,
+    patience: float = 30.0,
+    say: Callable[[str], None] = log.warning,
+) -> Database:
+    """Open a store and bring it to today's format. Waits `patience` seconds for another writer.
+
+    `say` is told every few seconds that a migration goes on.
+    """
     if not create:
         _must_exist(path)
     with _explained(path):
@@ -37,13 +51,15 @@ def open_for_writing(path: Path, *, create: bool = False, patience: float = 30.0
             db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
             db.execute(f"PRAGMA wal_autocheckpoint = {_WAL_LIMIT_BYTES // 2 // _PAGE_BYTES}")
             if version < FORMAT_VERSION:
-                with transaction(db):
-                    migrations.apply(db)
+                _migrate(db, path, say)
     return db
 
 
-def open_for_reading(path: Path) -> Database:
-    """Open a store without changing it; read permission is enough."""
+def open_for_reading(path: Path, *, as_it_is: bool = False) -> Database:
+    """Open a store without changing it; read permission is enough.
+
+    An older one reads as if it had today's format, unless it is wanted `as_it_is`.
+    """
     _must_exist(path)
     if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
         # Unlike mode=ro, this takes its -wal and -shm files away again.
@@ -53,9 +69,11 @@ def open_for_reading(path: Path) -> Database:
     with _explained(path):
         db = _connect(path, mode, 10.0)
         with _closed_on_error(db):
-            db.execute("PRAGMA query_only = ON")
-            if _format_of(db, path) == 0:
+            if (version := _format_of(db, path)) == 0:
                 raise StoreError(f"{path} is empty: nothing has been measured or imported into it")
+            if version < FORMAT_VERSION and not as_it_is:
+                present_as_current(db)
+            db.execute("PRAGMA query_only = ON")
     return db
 
 
@@ -83,6 +101,24 @@ def calibration_set(db: Database, entries: str) -> int:
         return int(rows[0][0])
     added = db.conn.execute("INSERT INTO calibration_set (entries) VALUES (?)", [entries])
     return added.lastrowid or 0
+
+
+def _migrate(db: Database, path: Path, say: Callable[[str], None]) -> None:
+    """All or nothing, so a kill or a full disk leaves the store as it was."""
+    began = said = time.monotonic()
+
+    def report() -> None:
+        nonlocal said
+        if time.monotonic() - said >= _SECONDS_BETWEEN_NEWS:
+            said = time.monotonic()
+            say(f"bringing {path} to format {FORMAT_VERSION}: {said - began:.0f} s so far")
+
+    db.conn.set_progress_handler(report, 10_000)
+    try:
+        with transaction(db):
+            migrations.apply(db)
+    finally:
+        db.conn.set_progress_handler(None, 0)
 
 
 def _must_exist(path: Path) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from time import time as now
 from typing import NamedTuple
 
 from sqlite_utils import Database
@@ -68,9 +69,9 @@ def add_note(
         raise ValueError(f"a note is 1 to {MAX_TEXT:,} characters; attach anything longer")
     with transaction(db):
         added = db.conn.execute(
-            "INSERT INTO note (site, module, time, kind, text, file_name, file) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING uid",
-            [site, module, to_text(time), kind, text, *(attachment or (None, None))],
+            "INSERT INTO note (site, module, time, kind, text, file_name, file, written) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING uid",
+            [site, module, to_text(time), kind, text, *(attachment or [None] * 2), to_text(now())],
         ).fetchall()
     return str(added[0][0])
 

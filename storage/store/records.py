@@ -18,6 +18,7 @@ class Slot:
     outcome: Literal["swept", "dark", "missed"]
     cause: str | None = None
     count: int = 1
+    clock: int | None = None
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,16 @@ class Reading:
     value: float | None
     fault: str | None = None
     """Why the instrument's reading is absent or not to be believed."""
+    clock: int | None = None
 
 
 @dataclass(frozen=True)
 class Event:
-    """A change in the daemon (subject ""), an instrument, or an alarm (subject "alarm:NAME")."""
+    """A change in the daemon (subject ""), an instrument, or a "KIND:NAME", such as an alarm."""
 
     site: str
     time: float
     subject: str
-    state: Literal["started", "stopped", "up", "down", "raised", "cleared"]
+    state: str
+    """Such as started or stopped, up or down, raised or cleared."""
     detail: str | None = None

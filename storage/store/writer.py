@@ -17,7 +17,7 @@ from storage.store.result_rows import COLUMNS, ResultRow, result_row, to_json
 
 _ADD_SWEEP = (
     "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
-    "flags, config, source) VALUES (?,?,?,?,?,?,?,?,?,?,?,?)"
+    "flags, config, source, clock) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
 )
 _SET_RESULT = (
     f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, calibrations, config, sweep) "
@@ -107,6 +107,7 @@ class Writer:
             to_json(sweep.flags) if sweep.flags else "[]",
             config,
             source,
+            sweep.clock,
         )
         row = execute(_ADD_SWEEP, list(map(_bound, values))).lastrowid
         if points is not None:
@@ -126,11 +127,12 @@ class Writer:
 
     def add_readings(self, readings: Iterable[Reading], source: int | None = None) -> None:
         rows = [
-            (self._sensor_id(each), to_text(each.time), each.raw, each.value, each.fault, source)
-            for each in readings
+            (self._sensor_id(x), to_text(x.time), x.raw, x.value, x.fault, source, x.clock)
+            for x in readings
         ]
         self.db.conn.executemany(
-            "INSERT INTO reading (sensor, time, raw, value, fault, source) VALUES (?,?,?,?,?,?)",
+            "INSERT INTO reading (sensor, time, raw, value, fault, source, clock) "
+            "VALUES (?,?,?,?,?,?,?)",
             rows,
         )
 

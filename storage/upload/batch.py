@@ -16,7 +16,7 @@ from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
 
 APPLICATION_ID = int.from_bytes(b"ivdb")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 64_000_000
 MAX_ROWS = 500_000
 
@@ -36,6 +36,7 @@ TABLES = (
     "operating_point",
     "event",
     "note",
+    "verdict",
     "removed",
 )
 
@@ -46,7 +47,7 @@ _JSON: dict[str, dict[str, type]] = {
     "config": {"settings": dict},
     "source": {"options": dict},
     "sweep": {"readings": dict, "reported": dict, "flags": list},
-    "result": {"calibrations": dict, "flags": list, "flag_values": dict},
+    "result": {"calibrations": dict, "flags": list, "flag_values": dict, "branches": dict},
     "batch": {"replaces": list},
 }
 
@@ -139,10 +140,11 @@ def _tables_of(data: bytes) -> dict[str, list[Row]]:
 
 def _check(table: str, row: Row) -> None:
     """What the store's own types and constraints would let through."""
-    if (time := row.get("time")) is not None:
-        if not _TIME.fullmatch(time):
-            raise ValueError(f"a time in {table} is not UTC to the millisecond")
-        from_text(time)
+    for column in ("time", "until", "as_of", "written"):
+        if (time := row.get(column)) is not None:
+            if not _TIME.fullmatch(time):
+                raise ValueError(f"a time in {table} is not UTC to the millisecond")
+            from_text(time)
     for column, kind in _JSON.get(table, {}).items():
         text = row.get(column)
         if text is not None and not isinstance(json.loads(text, parse_constant=_refuse), kind):

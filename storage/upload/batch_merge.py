@@ -67,8 +67,9 @@ class _Merger:
         for table in IDENTITY:
             for _, row in self._rows(table):
                 self._logged(table, row)
-        for _, row in self._rows("note"):
-            self._insert("note", row, unless="uid")
+        for table in ("note", "verdict"):
+            for _, row in self._rows(table):
+                self._insert(table, row, unless="uid")
         for row in rows["removed"]:
             self._remove(row["kind"], row["uid"])
         self._sql(

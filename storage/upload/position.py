@@ -21,6 +21,7 @@ LOGS = (
     "config",
     "event",
     "note",
+    "verdict",
     "sweep",
     "result",
     "slot",

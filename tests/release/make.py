@@ -11,16 +11,16 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-
-from config.loading import load_config
 from daq.clock import SimulatedClock
 from daq.fault_log import FaultLog
 from daq.memory import open_store
-from daq.simulation import flat_out
 from daq.store_keeper import StoreKeeper
+from storage.records import Event
+
+from config.loading import load_config
+from daq.simulation import flat_out
 from simulators.modules import Design, Module
 from simulators.weather import sun_and_cloud
-from storage.records import Event
 
 FROZEN = Path(__file__).with_name("frozen")
 HOUR, DAY = 3600, 86400

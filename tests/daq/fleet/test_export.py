@@ -181,8 +181,8 @@ def test_other_peoples_files_and_a_newer_format_are_left_alone(fleet, tmp_path):
     export(fleet.imported, fleet.data)
     assert files_of(fleet.data) == before
 
-    (fleet.data / "_ivdaq.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(StoreError, match=r"format 2, newer .* upgrade ivdaq"):
+    (fleet.data / "_ivdaq.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(StoreError, match=r"format 3, newer .* upgrade ivdaq"):
         export(fleet.imported, fleet.data)
 
 

@@ -89,7 +89,7 @@ def test_a_copy_that_is_damaged_too_can_be_sent_again_under_either_number(site, 
 @pytest.mark.parametrize(
     ("script", "why", "newer"),
     [
-        ("PRAGMA user_version = 2", "format 2", True),
+        ("PRAGMA user_version = 3", "format 3", True),
         ("ALTER TABLE result ADD COLUMN novel", "result.novel", True),
         ("CREATE TABLE novel (id)", "novel", True),
         ("PRAGMA application_id = 7", "not an ivdaq batch", False),
