@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
+from config.paths import located
 from config.text import decode
 from config.values import suggest
 from storage.upload.errors import UploadError
@@ -55,6 +56,8 @@ def _read(file: Path) -> dict[str, str]:
             raise UploadError(f"{file}:{number}: write NAME=value{suggest(name, _NAMES)}")
         if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
             value = value[1:-1]
-        is_path = value and name in _PATHS
-        values[name] = str(file.parent / Path(value).expanduser()) if is_path else value
+        try:
+            values[name] = str(located(value, file.parent)) if value and name in _PATHS else value
+        except ValueError as error:
+            raise UploadError(f"{file}:{number}: {error}") from None
     return values

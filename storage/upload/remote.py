@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from fsspec.implementations.local import LocalFileSystem
 
+from config.paths import located
 from config.upload import Place, parse_place
 from storage.store.disk_sync import sync
+from storage.store.ownership import hand_over, make_folders
 from storage.upload.batch import MAX_BYTES
 from storage.upload.credentials import Credentials
 from storage.upload.errors import BadBatch, UploadError
@@ -42,13 +44,16 @@ class Remote:
         self.place, self._on_progress = place, on_progress
         parsed = parse_place(place)
         self.scheme = parsed.scheme
-        self._credentials = Credentials(credentials and folder / credentials.expanduser())
+        try:
+            self._credentials = Credentials(credentials and located(credentials, folder))
+        except ValueError as error:
+            raise UploadError(f"cannot read the credentials file {credentials}: {error}") from None
         with self._explained("reach"):
             self._fs, self._root = self._open(parsed, folder)
 
     def _open(self, place: Place, folder: Path) -> tuple[Any, str]:
         if place.scheme == "file":
-            return LocalFileSystem(), str((folder / Path(place.path).expanduser()).absolute())
+            return LocalFileSystem(), str(located(place.path, folder).absolute())
         try:
             if place.scheme == "s3":
                 from storage.upload.s3 import open_bucket
@@ -68,11 +73,15 @@ class Remote:
 
     def entries(self, path: str = "") -> list[Entry] | None:
         """What a folder holds, by name; None if there is no such folder."""
+        folder = f"{self._root}/{path}".rstrip("/") or "/"
         with self._explained("list", path):
             try:
-                found = self._fs.ls(f"{self._root}/{path}".rstrip("/") or "/", detail=True)
+                found = self._fs.ls(folder, detail=True)
             except FileNotFoundError:
                 return None
+        if self.scheme == "s3":
+            # A folder that was made by hand is an empty object, which is listed as its own content.
+            found = [x for x in found if x["size"] or x["name"].rstrip("/") != folder]
         return sorted(
             Entry(x["name"].rstrip("/").rpartition("/")[2], x["type"] == "directory", x["size"])
             for x in found
@@ -108,8 +117,13 @@ class Remote:
                 self._fs.pipe_file(target, data)
                 return
             partial = f"{self._root}/{path.partition('/')[0]}/.{sender}.partial"
-            self._fs.makedirs(target.rpartition("/")[0], exist_ok=True)
+            if self.scheme == "file":
+                make_folders(Path(target).parent)
+            else:
+                self._fs.makedirs(target.rpartition("/")[0], exist_ok=True)
             with self._fs.open(partial, "wb") as file:
+                if self.scheme == "file":
+                    hand_over(Path(partial))
                 for start in range(0, len(data), _CHUNK_BYTES):
                     file.write(data[start : start + _CHUNK_BYTES])
                     self._on_progress()

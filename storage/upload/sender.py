@@ -15,6 +15,7 @@ from pathlib import Path
 from config.upload import Upload
 from processing.sweep.timestamps import to_text
 from storage.store.database import open_for_writing, transaction
+from storage.store.ownership import make_file
 from storage.store.record_identity import mark_for_batch
 from storage.upload.batch import MAX_BYTES, Batch, Manifest, encode
 from storage.upload.batch_rows import pack
@@ -155,8 +156,9 @@ class _Sender:
 @contextmanager
 def _alone(store: Path, patience: float) -> Iterator[None]:
     """The kernel frees the lock however the process ends."""
+    make_file(name := Path(f"{store.resolve()}-upload"))
     # Read-only, so that a file left by another user can be locked too.
-    lock = os.open(f"{store.resolve()}-upload", os.O_RDONLY | os.O_CREAT, 0o644)
+    lock = os.open(name, os.O_RDONLY)
     deadline = time.monotonic() + patience
     try:
         while True:

@@ -2,17 +2,22 @@
 
 import base64
 import hashlib
+import os
+import shlex
 from pathlib import Path
 from typing import Any
 
 import paramiko
 from fsspec.implementations.sftp import SFTPFileSystem
 
+from config.paths import located
 from config.upload import Place
 from storage.upload.credentials import Credentials
 from storage.upload.errors import UploadError
+from storage.upload.known_hosts import KnownHost
 
 _TIMEOUT_SECONDS = 60.0
+_SYSTEM_HOSTS = Path("/etc/ssh/ssh_known_hosts")
 
 
 class CheckedSFTP(SFTPFileSystem):  # type: ignore[misc]
@@ -23,21 +28,20 @@ class CheckedSFTP(SFTPFileSystem):  # type: ignore[misc]
         super().__init__(place.host)
 
     def _connect(self) -> None:
-        known = Path(self._credentials["IVDAQ_SFTP_KNOWN_HOSTS"] or "~/.ssh/known_hosts")
-        known = known.expanduser()
+        named = self._credentials["IVDAQ_SFTP_KNOWN_HOSTS"]
+        check = _HostCheck(self._place, located(named or "~/.ssh/known_hosts"), alone=bool(named))
         self.client = paramiko.SSHClient()
-        self.client.set_missing_host_key_policy(_Refusal(known, self._place))
+        # The client is told of no key, so it brings every one to the check.
+        self.client.set_missing_host_key_policy(check)
         try:
-            if known.exists():
-                self.client.load_system_host_keys(str(known))
-            self._log_in(known)
+            self._log_in(check)
             self.ftp = self.client.open_sftp()
             self.ftp.get_channel().settimeout(_TIMEOUT_SECONDS)
         except BaseException:
             self.client.close()
             raise
 
-    def _log_in(self, known: Path) -> None:
+    def _log_in(self, check: "_HostCheck") -> None:
         place, key = self._place, self._credentials["IVDAQ_SFTP_KEY"]
         password = self._credentials["IVDAQ_SFTP_PASSWORD"]
         try:
@@ -54,12 +58,8 @@ class CheckedSFTP(SFTPFileSystem):  # type: ignore[misc]
                 banner_timeout=_TIMEOUT_SECONDS,
                 auth_timeout=_TIMEOUT_SECONDS,
                 channel_timeout=_TIMEOUT_SECONDS,
+                transport_factory=check.transport,
             )
-        except paramiko.BadHostKeyException as error:
-            raise UploadError(
-                f"the server's host key, {_fingerprint(error.key)}, is not the one in {known}; "
-                "correct that file only if the server's keeper confirms the new key"
-            ) from None
         except paramiko.SSHException as error:
             if isinstance(error, paramiko.AuthenticationException) or "authentic" in str(error):
                 raise UploadError(
@@ -76,15 +76,41 @@ class CheckedSFTP(SFTPFileSystem):  # type: ignore[misc]
         self.client.close()
 
 
-class _Refusal(paramiko.MissingHostKeyPolicy):  # type: ignore[misc]
-    def __init__(self, known: Path, place: Place) -> None:
-        self._known, self._place = known, place
+class _HostCheck(paramiko.MissingHostKeyPolicy):  # type: ignore[misc]
+    def __init__(self, place: Place, file: Path, *, alone: bool) -> None:
+        self._host, self._port = place.host, place.port or 22
+        self._files = (
+            [file, _SYSTEM_HOSTS] if os.access(_SYSTEM_HOSTS, os.R_OK) and not alone else [file]
+        )
+        self._known = KnownHost(self._host, self._port, self._files)
+
+    def transport(self, *arguments: Any, **options: Any) -> Any:
+        """One that asks the server for a key of a type that is known for it."""
+        transport = paramiko.Transport(*arguments, **options)
+        security, known = transport.get_security_options(), set(self._known.keys.values())
+        if "ssh-rsa" in known:
+            known |= {"rsa-sha2-512", "rsa-sha2-256"}
+        security.key_types = sorted(security.key_types, key=lambda kind: kind not in known)
+        return transport
 
     def missing_host_key(self, client: Any, hostname: str, key: Any) -> None:
+        known, files = self._known, " or ".join(map(str, self._files))
+        subject = f"the server's host key, {_fingerprint(key)},"
+        if key.asbytes() in known.revoked:
+            raise UploadError(f"{subject} is marked as revoked in {files}")
+        if key.asbytes() in known.keys:
+            return
+        if known.keys:
+            raise UploadError(
+                f"{subject} is not the one in {files}; "
+                "correct that file only if the server's keeper confirms the new key"
+            )
+        file = self._files[0]
+        scan = shlex.join(["ssh-keyscan", "-p", str(self._port), self._host])
+        folder = "" if file.parent.is_dir() else f"mkdir -p {shlex.quote(str(file.parent))} && "
         raise UploadError(
-            f"the server's host key, {_fingerprint(key)}, is not known; if the server's keeper "
-            f"confirms it, run: ssh-keyscan -p {self._place.port or 22} {self._place.host} "
-            f">> {self._known}"
+            f"{subject} is not known{', and certificates are not checked' * known.has_authority}; "
+            f"if the server's keeper confirms it, run: {folder}{scan} >> {shlex.quote(str(file))}"
         )
 
 

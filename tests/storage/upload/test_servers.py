@@ -1,9 +1,11 @@
 """SFTP and S3, each against a real server on loopback."""
 
 import asyncio
+import hmac
 import os
 import sys
 import threading
+from base64 import b64encode
 from http.server import ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -11,6 +13,8 @@ import asyncssh
 import localbucket
 import pytest
 
+from storage.fleet.dataset import DataSet
+from storage.store.errors import StoreError
 from storage.store.notes import Attachment
 from storage.upload.errors import UploadError
 from tests.sites import free_port
@@ -25,6 +29,7 @@ def _nothing_of_this_machine(tmp_path, monkeypatch):
         if name.upper().startswith(("AWS_", "IVDAQ_SFTP", "SSH_")) or "PROXY" in name.upper():
             monkeypatch.delenv(name)
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("storage.upload.sftp._SYSTEM_HOSTS", tmp_path / "ssh_known_hosts")
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{free_port()}")
 
@@ -41,6 +46,7 @@ def sftp(tmp_path):
     root.mkdir()
     host_key, user_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in range(2))
     server = SimpleNamespace(root=root, user_key=user_key, logins=[], drop_at=None)
+    server.second_key = asyncssh.generate_private_key("ecdsa-sha2-nistp256")
 
     class Logins(asyncssh.SSHServer):
         def password_auth_supported(self):
@@ -68,7 +74,7 @@ def sftp(tmp_path):
         return await asyncssh.listen(
             "127.0.0.1",
             server_factory=Logins,
-            server_host_keys=[host_key],
+            server_host_keys=[host_key, server.second_key],
             authorized_client_keys=asyncssh.import_authorized_keys(
                 user_key.export_public_key().decode()
             ),
@@ -85,6 +91,7 @@ def sftp(tmp_path):
         line = f"[127.0.0.1]:{listener.get_port()} {key.export_public_key().decode()}"
         (tmp_path / "known_hosts").write_text(line)
 
+    server.host, server.host_key = f"[127.0.0.1]:{listener.get_port()}", host_key
     server.trust, server.url = trust, f"sftp://pv@127.0.0.1:{listener.get_port()}/~/pv data"
     server.credentials = tmp_path / "upload.env"
     server.login = {"IVDAQ_SFTP_PASSWORD": SECRET, "IVDAQ_SFTP_KNOWN_HOSTS": "known_hosts"}
@@ -109,16 +116,19 @@ def s3(tmp_path):
     root = tmp_path / "server"
     (root / "bucket").mkdir(parents=True)
     server = SimpleNamespace(root=root, url="s3://bucket/pv data", refusing=False, signers=set())
+    server.listing = None
 
     class Handler(localbucket.S3Handler):
         data_root = root
 
         def do_GET(self):
             server.signers.add(self.headers["Authorization"].split("=")[1].split("/")[0])
-            if not server.refusing:
+            listing = "list-type" in self.path and server.listing
+            if not (server.refusing or listing):
                 return super().do_GET()
             body = f"<Error><Code>AccessDenied</Code><Message>{SECRET}?</Message></Error>".encode()
-            self.send_response(403)
+            body = listing.encode() if listing else body
+            self.send_response(200 if listing else 403)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             return self.wfile.write(body)
@@ -174,6 +184,77 @@ def test_an_unknown_or_changed_host_key_is_refused_before_any_password_is_sent(s
     (tmp_path / "known_hosts").unlink()
     assert_fails(site, "is not known.*ssh-keyscan")
     assert sftp.logins == []
+
+
+def hashed(host):
+    digest = hmac.digest(salt := bytes(20), host.encode(), "sha1")
+    return f"|1|{b64encode(salt).decode()}|{b64encode(digest).decode()}"
+
+
+CLUTTER = """\
+# kept by Zoë
+@cert-authority *.lab.invalid {other}
+@revoked * {other}
+@future {host} {other}
+nas.invalid ssh-ed25519 not-base64!
+{host} ssh-ed25519 AAA
+|1|broken ssh-rsa
+stray
+"""
+
+
+@pytest.mark.parametrize(
+    ("lines", "refusal"),
+    [
+        ("{host} {key}", None),
+        ("  nas,{host}\t{key}  a comment\r", None),
+        ("{hashed} {key}", None),
+        ("[127.0.?.1]:* {key}", None),
+        ("{host} {other}\n{host} {key}", None),
+        ("{host} {second}", None),
+        ("127.0.0.1 {key}", "is not known;"),
+        ("*,!{host} {key}", "is not known;"),
+        ("@cert-authority * {key}", "is not known, and certificates are not checked"),
+        ("{host} {key}\n@revoked * {key}", "is marked as revoked"),
+    ],
+)
+def test_known_hosts_is_read_as_ssh_reads_it(sftp, tmp_path, lines, refusal):
+    keys = {"key": sftp.host_key, "other": sftp.user_key, "second": sftp.second_key}
+    words = {name: key.export_public_key().decode().strip() for name, key in keys.items()}
+    text = (CLUTTER + lines).format(host=sftp.host, hashed=hashed(sftp.host), **words)
+    (tmp_path / "known_hosts").write_bytes(text.encode("latin-1"))
+    if refusal:
+        assert_fails(site_of(sftp), refusal)
+        assert sftp.logins == []
+    else:
+        assert site_of(sftp).upload().sweeps == 4
+
+
+def test_an_account_with_no_home_is_told_what_to_make_or_uses_the_machines_file(sftp, tmp_path):
+    site = site_of(sftp)
+    set_credentials(sftp, IVDAQ_SFTP_KNOWN_HOSTS="~nobody9/hosts")
+    assert_fails(site, "upload.env:2: this machine has no home folder ~nobody9")
+    site.options["credentials"] = "~nobody9/upload.env"
+    assert_fails(site, "credentials file .* no home folder ~nobody9")
+    site.options["credentials"] = "upload.env"
+    set_credentials(sftp, IVDAQ_SFTP_KNOWN_HOSTS="")
+    assert_fails(site, f"mkdir -p {tmp_path}/.ssh && ssh-keyscan")
+    (tmp_path / "known_hosts").rename(tmp_path / "ssh_known_hosts")
+    assert site.upload().sweeps == 4
+
+
+def test_a_folder_made_in_a_buckets_console_is_empty(s3, monkeypatch):
+    s3.listing = (
+        "<ListBucketResult><Contents><Key>pv data/</Key><Size>0</Size>"
+        "<LastModified>2026-01-01T00:00:00.000Z</LastModified></Contents></ListBucketResult>"
+    )
+    for name, value in s3.login.items():
+        monkeypatch.setenv(name, value)
+    assert DataSet(s3.url, create=True).id == DataSet(s3.url).id
+    s3.listing = s3.listing.replace("pv data/", "pv data/pv data")
+    (s3.root / "bucket/pv data/_ivdaq.json").unlink()
+    with pytest.raises(StoreError, match="holds other files"):
+        DataSet(s3.url, create=True)
 
 
 def test_sftp_logs_in_by_a_key_or_a_password_from_the_environment(sftp, tmp_path, monkeypatch):
