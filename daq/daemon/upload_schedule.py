@@ -35,10 +35,6 @@ class Uploader:
         self._heard = self._started = now()
         self._due = now() + min(FIRST_SECONDS, self._every)
 
-    @property
-    def is_running(self) -> bool:
-        return self._child is not None
-
     def tend(self) -> None:
         """Start an upload if one is due, and see to the one under way."""
         self._killed = [child for child in self._killed if child.poll() is None]

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,7 +21,7 @@ def children():
     for process in Path("/proc").glob("[0-9]*"):
         try:
             parent = int((process / "stat").read_text().rpartition(")")[2].split()[1])
-            if parent == os.getpid() and b"upload.child" in (process / "cmdline").read_bytes():
+            if parent == os.getpid() and b"upload_process" in (process / "cmdline").read_bytes():
                 found.append(process)
         except OSError:
             continue
@@ -35,11 +36,19 @@ def running(tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO)
     site, clock = Site(tmp_path).measure(), SimpleNamespace(now=0.0)
     uploader = Uploader(Config(tmp_path / "site.toml", site.settings()), lambda: clock.now)
+    begun, popen = [], subprocess.Popen
+
+    def begin(*arguments, **options):
+        begun.append(popen(*arguments, **options))
+        return begun[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", begin)
 
     def starts_after(seconds):
+        """Whether the uploader then listens to a child."""
         clock.now += seconds
         uploader.tend()
-        return uploader.is_running
+        return any(not child.stdout.closed for child in begun)
 
     def finish():
         until(lambda: not starts_after(0))
