@@ -86,7 +86,7 @@ def _of_store(
 def _of_data_set(
     place: str, scheduler: str | None, settings: "Settings | None", chosen: "Selection"
 ) -> "Reprocessed":
-    from storage.fleet import reprocess as results
+    from storage.fleet import reprocess_plan as results
 
     with opened(place) as (data, sites):
         _check_site(sites, place, settings)

@@ -9,7 +9,7 @@ from sqlite_utils import Database
 from daq.analysis import Record, Request
 from daq.analysis.loading import Subject, subjects
 from storage.fleet.dataset import DataSet
-from storage.fleet.tables import DataSetTables
+from storage.fleet.history_tables import DataSetTables
 from storage.fleet.tasks import Runner
 from storage.queries.paging import Span
 

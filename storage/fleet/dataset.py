@@ -164,6 +164,19 @@ class DataSet:
 
         patiently(attempt)
 
+    def revise(self, part: Part, change: Callable[[pa.Table], tuple[pa.Table, int]]) -> int:
+        """`change` gives a row group anew, with a count. The file stays if their sum is 0."""
+        counts: list[int] = []
+
+        def groups() -> Iterator[pa.Table]:
+            counts.clear()
+            for group, count in map(change, self.groups(part)):
+                counts.append(count)
+                yield group
+
+        self.rewrite(part, groups, lambda: any(counts))
+        return sum(counts)
+
     @contextmanager
     def _reading(self, path: str) -> Iterator[Any]:
         version = self.folder.version(path)

@@ -12,9 +12,9 @@ from sqlite_utils import Database
 from config.settings import Settings
 from storage.fleet.catalogue import Catalogue, update_catalogue
 from storage.fleet.dataset import DataSet
+from storage.fleet.export_merge import merged
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
 from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, partition, widened
-from storage.fleet.merging import merged
 from storage.fleet.store_rows import StoreRows
 from storage.fleet.upgrade import upgrade
 from storage.queries.history import sensor_quantities

@@ -1,9 +1,11 @@
 """Model the curves in files as an import would, but with no store."""
 
+from bisect import insort
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -17,13 +19,7 @@ from storage.files import Contents, FileSweep
 from storage.files.contents import Floats, Sweeps
 from storage.files.folders import printable
 from storage.imports.sweep_parts import as_record, merged, same_sweep
-from storage.queries.reference_current import (
-    SAMPLE,
-    Evidence,
-    evidence,
-    sample_rank,
-    usual_current_of,
-)
+from storage.queries.reference_current import SAMPLE, Evidence, evidence, sample_rank, usual_current
 
 _TRACER = {name: f"{name}_tracer" for name in PARAMETERS}
 _NO_POINTS = np.empty(0)
@@ -86,6 +82,7 @@ class Curves:
         """Those whose rows are in `_found`."""
         self._details: dict[tuple[str, object], list[_Curve]] = defaultdict(list)
         self._has_light = False
+        self._usual: dict[str | Path, float | None] = {}
 
     def __len__(self) -> int:
         return len(self._found)
@@ -112,18 +109,26 @@ class Curves:
         return file
 
     def join(self) -> None:
-        """Find out which files hold times and weather for the curves, by id or time."""
-        for _ in self._batches() if self._details else []:
-            pass
+        """Find the files that hold the curves' times and weather, and each module's usual Isc."""
+        if not (self._details or self._has_light):
+            return
+        samples: dict[str | Path, list[tuple[str, Evidence]]] = defaultdict(list)
+        for curve in chain.from_iterable(self._batches()):
+            if self._has_light:
+                # The same sample that an import takes, gathered in one pass.
+                sample, rank = samples[curve.module], sample_rank(curve.sweep.uid)
+                if len(sample) < SAMPLE or rank < sample[-1][0]:
+                    insort(sample, (rank, evidence(curve.sweep)), key=itemgetter(0))
+                    del sample[SAMPLE:]
+        self._usual = {name: usual_current([x for _, x in each]) for name, each in samples.items()}
 
     def fitted(self) -> Iterator[list[Fitted]]:
         """In file order, some hundreds at a time."""
-        usual = self._usual_currents() if self._has_light else {}
         names = {
             file.path: (printable(file.path), printable(file.path.name)) for file in self._files
         }
         for batch in self._batches():
-            devices = [Device(x.found.cells_in_series, usual.get(x.module)) for x in batch]
+            devices = [Device(x.found.cells_in_series, self._usual.get(x.module)) for x in batch]
             results = derive_many([curve.sweep for curve in batch], None, devices)
             fits = []
             for (file, number, found, sweep), result in zip(batch, results, strict=True):
@@ -133,14 +138,12 @@ class Curves:
                 fits.append(Fitted(source, label, title, sweep, v, i, result))
             yield fits
 
-    def _batches(self, only: Container[int] | None = None) -> Iterator[list[_Curve]]:
-        """`only` are places among all the curves."""
-        places = enumerate((file, k + 1) for file in self._files for k in range(file.rows))
+    def _batches(self) -> Iterator[list[_Curve]]:
+        places = ((file, k + 1) for file in self._files for k in range(file.rows))
         for batch in self._found.batches():
             yield [
                 _Curve(file, number, found, self._joined(_record(found), file))
-                for found, (place, (file, number)) in zip(batch, places, strict=False)
-                if only is None or place in only
+                for found, (file, number) in zip(batch, places, strict=False)
             ]
 
     def _joined(self, sweep: Sweep, file: File) -> Sweep:
@@ -152,23 +155,6 @@ class Curves:
             return sweep
         found[place].file.used = True
         return merged(sweep, found[place].sweep) or sweep
-
-    def _usual_currents(self) -> dict[str | Path, float | None]:
-        """Of each module's sweeps, the same sample that an import takes."""
-        ranked: dict[str | Path, list[tuple[str, int]]] = defaultdict(list)
-        lit = set()
-        for place, curve in enumerate(chain.from_iterable(self._batches())):
-            sample = ranked[curve.module]
-            sample.append((sample_rank(curve.sweep.uid), place))
-            if len(sample) > 2 * SAMPLE:
-                sample[:] = sorted(sample)[:SAMPLE]
-            if "poa_global" in curve.sweep.readings:
-                lit.add(curve.module)
-        chosen = {place for module in lit for _, place in sorted(ranked[module])[:SAMPLE]}
-        rows: dict[str | Path, list[Evidence]] = defaultdict(list)
-        for curve in chain.from_iterable(self._batches(only=chosen)):
-            rows[curve.module].append(evidence(curve.sweep))
-        return {module: usual_current_of(each) for module, each in rows.items()}
 
 
 def _record(found: FileSweep) -> Sweep:

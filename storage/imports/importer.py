@@ -122,7 +122,7 @@ class Importer:
         for module, name in Selection().modules_of(self.db, self.site):
             where = f"s.source IS NOT NULL AND {touched}"
             if results.count(module, where):
-                usual = results.usual_current(module, name)
+                usual = results.usual_current(name)
                 if results.noted_current(module) != str(usual):
                     where = "s.source IS NOT NULL"
                 work.append((module, name, where, usual))

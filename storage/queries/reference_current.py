@@ -1,7 +1,7 @@
 """A module's usual Isc in full sun, which stands in for a data sheet that imports lack."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,11 +15,6 @@ _STEP = 1.01
 Evidence = tuple[float, float, float]
 
 
-def usual_current(sweeps: Iterable[Sweep]) -> float | None:
-    """From raw data alone, so that it is the same whenever and however often it is found."""
-    return usual_current_of(list(map(evidence, sweeps)))
-
-
 def sample_rank(uid: str) -> str:
     """The lowest are sampled. An id ends in a hash, so the order of import does not matter."""
     return uid[-8:]
@@ -29,7 +24,8 @@ def evidence(sweep: Sweep) -> Evidence:
     return _current(sweep), _mean(sweep, "poa_global"), _mean(sweep, "temp_module")
 
 
-def usual_current_of(rows: Sequence[Evidence]) -> float | None:
+def usual_current(rows: Sequence[Evidence]) -> float | None:
+    """From raw data alone, so that it is the same whenever and however often it is found."""
     i_sc, poa, temperature = np.array(rows).reshape(-1, 3).T
     found = reference_current(i_sc, poa, temperature) if np.isfinite(poa).any() else None
     # In steps of 1 %, so that one more day of sweeps seldom changes the flags of all before it.

@@ -1,5 +1,8 @@
 """Give an imported sweep the weather that its own file lacks, from imported logs."""
 
+import json
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from sqlite_utils import Database
@@ -17,51 +20,64 @@ _REACH = 1 / 30
 # Between readings that differ by more than both of these, a cloud passed at an unknown time.
 _STEADY_FRACTION, _STEADY_WATTS = 0.1, 20.0
 
-_NEIGHBOUR = (
-    "SELECT time, raw FROM reading WHERE sensor = ? AND time {} ? AND time {} ? "
-    "AND raw BETWEEN ? AND ? AND source IS NOT NULL ORDER BY time {} LIMIT 1"
-)
-_BEFORE, _AFTER = _NEIGHBOUR.format("<=", ">=", "DESC"), _NEIGHBOUR.format(">", "<=", "")
+_NEIGHBOUR = """
+SELECT (
+    SELECT id FROM reading WHERE sensor = s.id AND raw BETWEEN :low AND :high AND source IS NOT NULL
+    AND time {} json_extract(j.value, '$[1]') AND time {} json_extract(j.value, '$[{}]')
+    ORDER BY time {} LIMIT 1
+) FROM sensor s, json_each(:spans) j WHERE s.site = :site AND s.name = :sensor
+"""
+_BEFORE, _AFTER = _NEIGHBOUR.format("<=", ">=", 0, "DESC"), _NEIGHBOUR.format(">", "<=", 2, "")
+_NEIGHBOURS = f"SELECT time, raw FROM reading WHERE id IN ({_BEFORE} UNION {_AFTER}) ORDER BY 1, id"
 
 Point = tuple[float, float]
+Near = Callable[[str, str, Sequence[float]], tuple[Sequence[float], Sequence[float]]]
+"""Given a sensor, its quantity and times: the times, in order, and values of imported readings.
+
+They are within the quantity's range, and include the nearest on each side of each given time.
+"""
 
 
-class WeatherJoin:
+def with_logged_weather(
+    sweeps: Sequence[Sweep], serving: Mapping[str, Sequence[str]], near: Near
+) -> list[Sweep]:
     """The join is not stored with the raw sweep, so it follows logs that are imported later."""
-
-    def __init__(self, db: Database, site: str, serving: dict[str, list[str]]) -> None:
-        self._db = db
-        ids = dict(db.execute("SELECT name, id FROM sensor WHERE site = ?", [site]).fetchall())
-        self._sensors = {
-            quantity: [(ids[name], name) for name in names if name in ids]
-            for quantity, names in serving.items()
-            if quantity in LONGEST_GAP
-        }
-
-    def apply(self, sweep: Sweep) -> Sweep:
-        if sweep.time is None or not self._sensors:
-            return sweep
-        readings, flags = dict(sweep.readings), sweep.flags
-        for quantity in sorted(self._sensors.keys() - readings.keys()):
-            for sensor, name in self._sensors[quantity]:
-                before, after = self._neighbours(sensor, quantity, sweep.time)
+    sweeps = list(sweeps)
+    for quantity in sorted(serving.keys() & LONGEST_GAP.keys()):
+        for sensor in serving[quantity]:
+            lacking = {
+                place: sweep.time
+                for place, sweep in enumerate(sweeps)
+                if sweep.time is not None and quantity not in sweep.readings
+            }
+            if not lacking:
+                break
+            times, values = near(sensor, quantity, list(lacking.values()))
+            for place, time in lacking.items():
+                later = bisect_right(times, time)
+                before, after = (
+                    (float(times[k] - time), float(values[k])) if 0 <= k < len(times) else None
+                    for k in (later - 1, later)
+                )
                 if samples := _samples(quantity, before, after):
+                    sweep = sweeps[place]
                     # Imported logs count as calibrated: the name must not be a configured one.
-                    readings[quantity] = {f"(log) {name}": samples}
-                    if quantity == "poa_global" and _is_unsteady(before, after):
-                        flags = (*flags, "irradiance_uncertain")
-                    break
-        return replace(sweep, readings=readings, flags=flags)
+                    readings = {**sweep.readings, quantity: {f"(log) {sensor}": samples}}
+                    unsteady = quantity == "poa_global" and _is_unsteady(before, after)
+                    flags = sweep.flags + ("irradiance_uncertain",) * unsteady
+                    sweeps[place] = replace(sweep, readings=readings, flags=flags)
+    return sweeps
 
-    def _neighbours(self, sensor: int, quantity: str, time: float) -> list[Point | None]:
-        """The nearest good reading on each side, as seconds from the sweep and value."""
-        gap, limits = LONGEST_GAP[quantity], QUANTITIES[quantity]
-        found: list[Point | None] = []
-        for sql, end in ((_BEFORE, time - gap), (_AFTER, time + gap)):
-            values = sensor, to_text(time), to_text(end), limits.low, limits.high
-            rows = self._db.conn.execute(sql, values).fetchall()
-            found.append((from_text(rows[0][0]) - time, rows[0][1]) if rows else None)
-        return found
+
+def near_in_store(
+    db: Database, site: str, sensor: str, quantity: str, times: Sequence[float]
+) -> tuple[list[float], list[float]]:
+    """A `Near` that reads only the neighbours: a log may have a thousand readings for each."""
+    gap, limits = LONGEST_GAP[quantity], QUANTITIES[quantity]
+    spans = json.dumps([[to_text(time + shift) for shift in (-gap, 0, gap)] for time in times])
+    given = {"site": site, "sensor": sensor, "low": limits.low, "high": limits.high, "spans": spans}
+    rows = db.conn.execute(_NEIGHBOURS, given).fetchall()
+    return [from_text(time) for time, _ in rows], [raw for _, raw in rows]
 
 
 def _samples(quantity: str, before: Point | None, after: Point | None) -> list[Sample]:

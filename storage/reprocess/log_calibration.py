@@ -4,8 +4,9 @@ A recomputed row is written again under a new id, by which the upload finds it.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sqlite_utils import Database
 
@@ -21,55 +22,52 @@ _ROWS_A_BATCH = 5000
 _SAME_ROUND = 30.0
 
 Derived = tuple[float | None, ...]
+Logged = Callable[[str, str, str], Sequence[tuple[str, float | None, str | None]]]
+"""A sensor's time, raw value and fault from one stored time to another, both included, in order."""
 
 
 @dataclass(frozen=True)
-class _Log:
+class Log:
+    """Its columns have the same names in a store and in a data set."""
+
     table: str
-    raw: tuple[str, ...]
-    """The columns that the others are derived from; the first is the owner."""
+    owner: str
+    given: tuple[str, ...]
+    """With the owner and the time, the columns that the others are derived from."""
     derived: tuple[str, ...]
-    left_alone: str
-    """SQL for a row that has nothing to calibrate."""
 
 
-WEATHER_LOG = _Log(
-    "reading",
-    ("sensor", "time", "raw"),
-    ("value",),
-    "source IS NOT NULL OR fault IS NOT NULL OR raw IS NULL",
-)
-POWER_LOG = _Log(
+WEATHER_LOG = Log("reading", "sensor", ("source", "fault", "raw"), ("value",))
+POWER_LOG = Log(
     "operating_point",
-    ("module", "time", "side", "duration", "load", "raw_voltage", "raw_current", "raw_power"),
+    "module",
+    ("source", "duration", "load", "raw_voltage", "raw_current", "raw_power"),
     ("voltage", "current", "power", "energy"),
-    "source IS NOT NULL OR raw_voltage + raw_current + raw_power IS NULL",
 )
 
 
 def recalibrate(
     db: Database, settings: Settings, selection: Selection, bookmark: Bookmark
 ) -> Iterator[int]:
-    """Works a batch at a time, and yields how many of its rows changed."""
+    """Of a store. Works a batch at a time, and yields how many of its rows changed."""
     site, dates = settings.site.name, selection.condition("s.time", settings)
-    derivation = Derivation(db, settings)
-    names = sensors_to_recalibrate(settings, selection)
-    sensors = [row for name, row in derivation.sensor_rows.items() if name in names]
+    known = db.execute("SELECT id, name, quantity FROM sensor WHERE site = ?", [site]).fetchall()
+    ids, names = {name: row for row, name, _ in known}, sensors_to_recalibrate(settings, selection)
+
+    def logged(sensor: str, first: str, last: str) -> list[Any]:
+        sql = "SELECT time, raw, fault FROM reading WHERE sensor = ? AND time BETWEEN ? AND ?"
+        return db.conn.execute(sql, [ids.get(sensor), first, last]).fetchall()
+
+    derivation = Derivation(settings, {name: quantity for _, name, quantity in known}, logged)
+    sensors = [row for name, row in ids.items() if name in names]
     modules = [row for row, _ in selection.modules_of(db, site)]
-    for log, owners, derive in (
-        (WEATHER_LOG, sensors, derivation.reading),
-        (POWER_LOG, modules, derivation.operating_point),
-    ):
-        rows = ChosenRows(db, log.table, log.raw[0], owners, dates)
-        columns, split = ", ".join((log.left_alone, *log.raw, *log.derived)), 2 + len(log.raw)
+    for log, owners in ((WEATHER_LOG, sensors), (POWER_LOG, modules)):
+        rows = ChosenRows(db, log.table, log.owner, owners, dates)
+        owner = f"(SELECT name FROM {log.owner} WHERE id = s.{log.owner})"
+        columns = ", ".join((owner, "time", *log.given, *log.derived))
         for batch in rows.batches(columns, _ROWS_A_BATCH, bookmark.place(log.table, site)):
-            renewed = {
-                row[0]: new
-                for row in batch
-                if not row[1] and (new := derive(*row[2:split])) and new != row[split:]
-            }
             changed = 0
-            if renewed:
+            if renewed := derivation.changes(log, batch):
                 with bookmark.advancing(log.table, site, batch[-1][0]):
                     changed = _replace(db, log, renewed)
             yield changed
@@ -84,39 +82,41 @@ def sensors_to_recalibrate(settings: Settings, selection: Selection) -> set[str]
 
 
 class Derivation:
-    """A log's derived columns from its raw ones; none for a row that is to stay as it is."""
+    """Which rows of a log are recalibrated, and to what, in a store and a data set alike."""
 
-    def __init__(self, db: Database, settings: Settings) -> None:
-        self._db, self._settings, self._calibrator = db, settings, Calibrator.of(settings)
-        sql = "SELECT id, name, quantity FROM sensor WHERE site = ?"
-        rows = db.execute(sql, [settings.site.name]).fetchall()
-        self._sensors = {row: (name, quantity) for row, name, quantity in rows}
-        self.sensor_rows = {name: row for row, name, _ in rows}
+    def __init__(
+        self, settings: Settings, quantities: Mapping[str, str | None], logged: Logged
+    ) -> None:
+        self._settings, self._quantities, self._logged = settings, quantities, logged
+        self._calibrator = Calibrator.of(settings)
 
-    def reading(self, sensor: int, text: str, raw: float) -> Derived:
-        (name, quantity), time = self._sensors[sensor], from_text(text)
-        entry = self._calibrator.entry(name, time)
-        temperature = self._temperature(name, time) if entry and entry.of_cell else None
-        return (self._calibrator.value(name, quantity, time, raw, temperature),)
+    def changes(self, log: Log, rows: Iterable[tuple[Any, ...]]) -> dict[int, Derived]:
+        """Each row is a key, the owner's name, the time, then the given and the derived columns."""
+        derive: Callable[..., Derived] = self._reading if log is WEATHER_LOG else self._power
+        split = 3 + len(log.given)
+        return {x[0]: new for x in rows if (new := derive(*x[1:split])) and new != x[split:]}
 
-    def operating_point(
-        self, _: int, text: str, side: str, duration: float | None, load: str | None, *raw: float
+    def _reading(
+        self, sensor: str, text: str, source: object, fault: str | None, raw: float | None
     ) -> Derived:
-        if load not in self._settings.instruments:
+        if source is not None or fault is not None or raw is None:
+            return ()
+        time = from_text(text)
+        entry = self._calibrator.entry(sensor, time)
+        temperature = self._temperature(sensor, time) if entry and entry.of_cell else None
+        return (self._calibrator.value(sensor, self._quantities[sensor], time, raw, temperature),)
+
+    def _power(
+        self, _: str, text: str, source: object, duration: float | None, load: str | None, *raw: Any
+    ) -> Derived:
+        if source is not None or None in raw or load not in self._settings.instruments:
             return ()
         return self._calibrator.operating_point(load, from_text(text), duration, raw)
 
     def _temperature(self, cell: str, time: float) -> float | None:
         """A reference cell's own temperature, if it was logged."""
         name = self._settings.sensors[cell].temperature or ""
-        near = self._db.conn.execute(
-            "SELECT time, raw, fault FROM reading WHERE sensor = ? AND time BETWEEN ? AND ?",
-            [
-                self.sensor_rows.get(name, 0),
-                to_text(time - _SAME_ROUND),
-                to_text(time + _SAME_ROUND),
-            ],
-        ).fetchall()
+        near = self._logged(name, to_text(time - _SAME_ROUND), to_text(time + _SAME_ROUND))
         if not near:
             return None
         _, raw, fault = min(near, key=lambda row: round(abs(from_text(row[0]) - time), 3))
@@ -125,7 +125,7 @@ class Derivation:
         return self._calibrator.value(name, self._settings.quantities[name], time, raw)
 
 
-def _replace(db: Database, log: _Log, renewed: dict[int, Derived]) -> int:
+def _replace(db: Database, log: Log, renewed: dict[int, Derived]) -> int:
     """Another run may have replaced some of the rows meanwhile."""
     every = [name for (name,) in db.execute("SELECT name FROM pragma_table_info(?)", [log.table])]
     kept = [name for name in every if name not in ("id", "revision", *log.derived)]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from itertools import chain, tee
 
@@ -15,6 +16,7 @@ from storage.reprocess.bookmark import Bookmark
 from storage.reprocess.log_calibration import recalibrate
 from storage.reprocess.row_batches import ChosenRows
 from storage.reprocess.sweep_results import Renewal
+from storage.reprocess.sweeps_in_store import results_in_store, usual_current_in_store
 from storage.reprocess.worker_pool import Workers, usable_cores
 from storage.store.paced_writes import Pacer
 from storage.store.sources import load_sources
@@ -54,15 +56,15 @@ class SiteResults:
     def count(self, module: int, where: str) -> int:
         return ChosenRows(self.db, "sweep", "module", [module], where).count()
 
-    def usual_current(self, module: int, name: str) -> float | None:
+    def usual_current(self, name: str) -> float | None:
         """What stands in for the data sheet's Isc; None if there is a data sheet."""
-        return self.renewal().usual_current(self.db, (module, name))
+        return usual_current_in_store(self.renewal(), self.db, name)
 
     def renew(self, module: int, name: str, where: str, usual: float | None) -> Iterator[int]:
         """Give new results to the module's sweeps that satisfy `where`; yields batch sizes."""
         renewal, pacer = replace(self.renewal(), usual={name: usual}), Pacer(self.writer)
         for rows in ChosenRows(self.db, "sweep", "module", [module], where).ids(SWEEPS_A_BATCH):
-            results = renewal.results(self.db, rows)
+            results = results_in_store(renewal, self.db, rows)
             with pacer.transaction():
                 self.writer.set_results(results, self.config)
             yield len(rows)
@@ -92,9 +94,9 @@ class _Share:
 
     def find_usual_currents(self, workers: Workers) -> None:
         if self.renewal.sources:
-            found = workers.map(self.renewal.usual_current, self.modules)
-            usual = {name: x for (_, name), x in zip(self.modules, found, strict=True)}
-            self.renewal = replace(self.renewal, usual=usual)
+            names = [name for _, name in self.modules]
+            found = workers.map(partial(usual_current_in_store, self.renewal), names)
+            self.renewal = replace(self.renewal, usual=dict(zip(names, found, strict=True)))
 
     def note_usual_currents(self) -> None:
         for module, name in self.modules:
@@ -107,7 +109,8 @@ class _Share:
     def renew(self, workers: Workers, bookmark: Bookmark) -> Iterator[int]:
         """Yields batch sizes."""
         batches, asked = tee(self.sweeps.ids(SWEEPS_A_BATCH, bookmark.place("sweep", self.site)))
-        for results, rows in zip(workers.map(self.renewal.results, asked), batches, strict=True):
+        work = partial(results_in_store, self.renewal)
+        for results, rows in zip(workers.map(work, asked), batches, strict=True):
             with bookmark.advancing("sweep", self.site, rows[-1]):
                 self.results.writer.set_results(results, self.results.config)
             yield len(rows)

@@ -1,28 +1,44 @@
-"""Work out new results for a site's stored sweeps. It only reads, so a worker process can do it."""
+"""The rules by which stored sweeps get new results, whether a store or a data set holds them."""
 
-import json
-from collections.abc import Mapping, Sequence
+import heapq
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-
-from sqlite_utils import Database
+from typing import NamedTuple, Protocol
 
 from config.settings import Settings
 from processing.curve import Device
 from processing.sweep.raw import Sweep
 from processing.sweep.result import device_of
-from storage.queries.raw_sweeps import Stored, load_sweeps
-from storage.queries.reference_current import SAMPLE, usual_current
-from storage.queries.weather_join import WeatherJoin
+from storage.queries.reference_current import SAMPLE, evidence, sample_rank, usual_current
+from storage.queries.weather_join import Near, with_logged_weather
 from storage.reprocess.dropped_points import Row, derive_stored
 from storage.store.result_rows import ResultRow, result_row
 from storage.store.sources import Source, serving
 
-_AMONG = "IN (SELECT value FROM json_each(?))"
+
+class Held(NamedTuple):
+    sweep: Sweep
+    source: int | None
+    """None for a sweep that was measured, not imported."""
+    earlier: Row | None = None
+    """For a sweep whose points were dropped, its row as the view `sweeps` gives it."""
+
+
+class Archive(Protocol):
+    """Where a site's raw data lie."""
+
+    @property
+    def near(self) -> Near: ...
+
+    def imported_ids(self, module: str) -> Iterable[str]: ...
+
+    def held(self, module: str, ids: Sequence[str]) -> Iterable[Sequence[Held]]:
+        """These sweeps, in batches and in any order."""
 
 
 @dataclass(frozen=True)
 class Renewal:
-    """All that a site's results rest on, but for raw data."""
+    """All that a site's results rest on, but for raw data. It only reads, and it pickles."""
 
     site: str
     settings: Settings | None
@@ -30,7 +46,28 @@ class Renewal:
     usual: Mapping[str, float | None] = field(default_factory=dict)
     """By module, what `usual_current` gave."""
 
-    def device(self, module: str, source: int | None) -> Device:
+    def lacks_current(self, module: str) -> bool:
+        """Whether the module may have imported sweeps, and has no data sheet to check them by."""
+        return bool(self.sources) and not device_of(self.settings, module).i_sc
+
+    def usual_current(self, archive: Archive, module: str) -> float | None:
+        """What stands in for the data sheet's Isc."""
+        sample = heapq.nsmallest(SAMPLE, archive.imported_ids(module), key=sample_rank)
+        batches = archive.held(module, sample) if sample else ()
+        return usual_current([evidence(x) for each in batches for x in self._joined(archive, each)])
+
+    def results(self, archive: Archive, batch: Sequence[Held]) -> list[ResultRow]:
+        origins = [(each.sweep.module, each.source) for each in batch]
+        devices = {origin: self._device(*origin) for origin in set(origins)}
+        results = derive_stored(
+            self._joined(archive, batch),
+            self.settings,
+            [devices[origin] for origin in origins],
+            [each.earlier for each in batch],
+        )
+        return list(map(result_row, results))
+
+    def _device(self, module: str, source: int | None) -> Device:
         """A sweep's data sheet. For an imported one, its file and its fellows fill the gaps."""
         sheet = device_of(self.settings, module)
         if source is None:
@@ -42,35 +79,7 @@ class Renewal:
             cells_in_series=sheet.cells_in_series or of_file,
         )
 
-    def usual_current(self, db: Database, module: tuple[int, str]) -> float | None:
-        """What stands in for the data sheet's Isc, given a module's row and name; or None."""
-        row, name = module
-        if not self.sources or device_of(self.settings, name).i_sc:
-            return None
-        # By `sample_rank`, in SQL.
-        sample = (
-            "s.id IN (SELECT id FROM sweep WHERE module = ? AND source IS NOT NULL "
-            "ORDER BY substr(uid, -8) LIMIT ?)"
-        )
-        return usual_current(self._joined(db, load_sweeps(db, sample, [row, SAMPLE])))
-
-    def results(self, db: Database, rows: Sequence[int]) -> list[tuple[int, ResultRow]]:
-        """For those of these rows of `sweep` that are still there."""
-        modules = self.settings.modules.values() if self.settings else ()
-        timed = any(module.correct_drift for module in modules)
-        batch = load_sweeps(db, f"s.id {_AMONG} ORDER BY s.id", [json.dumps(rows)], timed=timed)
-        origins = [(each.sweep.module, each.source) for each in batch]
-        devices = {origin: self.device(*origin) for origin in set(origins)}
-        thinned = _thinned(db, batch)
-        results = derive_stored(
-            self._joined(db, batch),
-            self.settings,
-            [devices[origin] for origin in origins],
-            [thinned.get(each.uid) for each in batch],
-        )
-        return [(each.row, result_row(x)) for each, x in zip(batch, results, strict=True)]
-
-    def _joined(self, db: Database, batch: Sequence[Stored]) -> list[Sweep]:
+    def _joined(self, archive: Archive, batch: Sequence[Held]) -> list[Sweep]:
         """The sweeps, the imported ones with the weather of imported logs."""
         sweeps = [each.sweep for each in batch]
         imported: dict[str, list[int]] = {}
@@ -78,14 +87,8 @@ class Renewal:
             if each.source is not None:
                 imported.setdefault(each.sweep.module, []).append(place)
         for module, places in imported.items():
-            join = WeatherJoin(db, self.site, serving(dict(self.sources), module))
-            for place in places:
-                sweeps[place] = join.apply(sweeps[place])
+            sensors = serving(dict(self.sources), module)
+            joined = with_logged_weather([sweeps[x] for x in places], sensors, archive.near)
+            for place, sweep in zip(places, joined, strict=True):
+                sweeps[place] = sweep
         return sweeps
-
-
-def _thinned(db: Database, batch: Sequence[Stored]) -> dict[str, Row]:
-    """By id, the results of sweeps that once had points."""
-    bare = [each.uid for each in batch if each.sweep.points is None]
-    sql = f"SELECT * FROM sweeps WHERE id {_AMONG} AND n_points IS NOT NULL"
-    return {row["id"]: row for row in db.query(sql, [json.dumps(bare)])}

@@ -1,7 +1,9 @@
 """Worker processes that read a store and answer in order.
 
-Not multiprocessing: a fork must not inherit an SQLite connection, and a pool's workers wait for
-ever when their parent is killed. These end as soon as their standard input closes.
+Not ProcessPoolExecutor, whose workers share one pipe: if one is killed while it answers, as when
+memory runs out, the pool waits for the rest for ever. With answers of our size on Python 3.11,
+2 of 40 kills at random moments hung it. Here each worker has its own pipes, is started again if
+it dies, and ends as soon as its parent does.
 """
 
 import os

@@ -1,20 +1,17 @@
 """Reprocess a data set: plan a task for each file, and hand them out."""
 
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from sqlite_utils import Database
 
 from config.settings import Settings
-from processing.sweep.result import device_of
 from storage.fleet.catalogue import newest_config_id, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER
-from storage.fleet.recalibrating import recalibrate
-from storage.fleet.renewing import ModuleRenewal
-from storage.fleet.staging import Logs
+from storage.fleet.log_files import LogFiles
+from storage.fleet.sweep_files import SweepFiles
 from storage.fleet.tasks import Runner, Task
 from storage.fleet.upgrade import upgrade
 from storage.queries.history import sensor_quantities
@@ -42,36 +39,36 @@ def reprocess(
         if settings:
             update_catalogue(data, site, lambda found: found.add_config(settings, time.time()))
         own = settings or newest_config(sites, site)[1]
-        logs = Logs(data, site, sensor_quantities(sites, site))
+        logs = LogFiles(data, site, sensor_quantities(sites, site))
         modules = [name for _, name in selection.modules_of(sites, site)]
         span = selection.span(own)
-        for each in _renewals(logs, sites, own, modules, run):
-            parts = data.parts(SWEEPS, site, each.module, span)
-            of_sweeps += [partial(each.renew, part, span) for part in parts]
+        renewal, files = _prepared(logs, sites, own, modules, run)
+        parts = [x for module in modules for x in data.parts(SWEEPS, site, module, span)]
+        of_sweeps += [partial(files.renew, renewal, part, span) for part in parts]
         if own:
             sensors = sensors_to_recalibrate(own, selection) & logs.sensors.keys()
             owners = [*((WEATHER, x) for x in sorted(sensors)), *((POWER, x) for x in modules)]
             parts = [x for kind, owner in owners for x in data.parts(kind, site, owner, span)]
-            of_logs += [partial(recalibrate, logs, own, part, span) for part in parts]
+            of_logs += [partial(logs.recalibrate, own, part, span) for part in parts]
     done, tasks = Reprocessed(), of_sweeps + of_logs
-    for files, (index, count) in enumerate(run(tasks), 1):
+    for finished, (index, count) in enumerate(run(tasks), 1):
         if index < len(of_sweeps):
             done.sweeps += count
         else:
             done.readings += count
-        progress(files, len(tasks))
+        progress(finished, len(tasks))
     return done
 
 
-def _renewals(
-    logs: Logs, sites: Database, settings: Settings | None, modules: list[str], run: Runner
-) -> Iterator[ModuleRenewal]:
-    sources = load_sources(sites, logs.site)
+def _prepared(
+    logs: LogFiles, sites: Database, settings: Settings | None, modules: list[str], run: Runner
+) -> tuple[Renewal, SweepFiles]:
+    renewal = Renewal(logs.site, settings, load_sources(sites, logs.site))
+    unrated = list(filter(renewal.lacks_current, modules))
     # Every task carries these, and an archive may have come in a file for each curve.
-    telling = {row: x for row, x in sources.items() if x.serves or x.cells_in_series}
+    telling = {row: x for row, x in renewal.sources.items() if x.serves or x.cells_in_series}
     rows = {uid: row for uid, row in sites.execute("SELECT uid, id FROM source") if row in telling}
-    renewal, config = Renewal(logs.site, settings, telling), newest_config_id(logs.data, logs.site)
-    every = [ModuleRenewal(logs, module, renewal, rows, config) for module in modules]
-    unrated = [x for x in every if sources and not device_of(settings, x.module).i_sc]
-    usual = {unrated[index].module: x for index, x in run([x.usual_current for x in unrated])}
-    return (replace(each, renewal=replace(renewal, usual=usual)) for each in every)
+    renewal = replace(renewal, sources=telling)
+    files = SweepFiles(logs, rows, newest_config_id(logs.data, logs.site))
+    found = run([partial(files.usual_current, renewal, module) for module in unrated])
+    return replace(renewal, usual={unrated[index]: x for index, x in found}), files

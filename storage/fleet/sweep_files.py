@@ -1,0 +1,97 @@
+"""A data set as the archive that a `Renewal` reads, and the tasks that renew its sweeps."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from storage.fleet.dataset import patiently, within
+from storage.fleet.kinds import SWEEPS
+from storage.fleet.layout import ALL, Part
+from storage.fleet.log_files import LogFiles
+from storage.fleet.sweep_rows import RAW, from_json, sweeps_of
+from storage.queries.paging import Span
+from storage.queries.weather_join import Near
+from storage.reprocess.dropped_points import Row
+from storage.reprocess.sweep_results import Held, Renewal
+from storage.store.result_rows import COLUMNS, to_json
+
+_DERIVED = (*COLUMNS, "calibrations")
+
+
+@dataclass(frozen=True)
+class SweepFiles:
+    """Those of one site."""
+
+    logs: LogFiles
+    source_rows: Mapping[str, int]
+    """By `source_id`, the keys of `Renewal.sources`."""
+    config: int | None
+
+    @property
+    def near(self) -> Near:
+        return self.logs.near
+
+    def imported_ids(self, module: str) -> Iterator[str]:
+        for group in self._groups(module, ["id", "source_id"]):
+            yield from group["id"].filter(pc.is_valid(group["source_id"])).to_pylist()
+
+    def held(self, module: str, ids: Sequence[str]) -> Iterator[list[Held]]:
+        chosen = pa.array(ids)
+        for group in self._groups(module, ["id", "source_id", *RAW]):
+            rows = group.filter(pc.is_in(group["id"], chosen))
+            yield self._held(module, rows, [None] * len(rows))
+
+    def usual_current(self, renewal: Renewal, module: str) -> float | None:
+        return patiently(partial(renewal.usual_current, self, module))
+
+    def renew(self, renewal: Renewal, part: Part, span: Span) -> int:
+        """Returns the number of sweeps."""
+
+        def change(group: pa.Table) -> tuple[pa.Table, int]:
+            # Rows are in time order, so the chosen ones lie together.
+            chosen = np.flatnonzero(within(group, span).to_numpy())
+            if not len(chosen):
+                return group, 0
+            start, end = int(chosen[0]), int(chosen[-1]) + 1
+            renewed = self._renewed(renewal, part.owner, group[start:end])
+            return pa.concat_tables([group[:start], renewed, group[end:]]), len(chosen)
+
+        return self.logs.data.revise(part, change)
+
+    def _groups(self, module: str, columns: Sequence[str]) -> Iterator[pa.Table]:
+        for part in self.logs.data.parts(SWEEPS, self.logs.site, module, ALL):
+            yield from self.logs.data.groups(part, columns)
+
+    def _held(self, module: str, rows: pa.Table, earlier: Sequence[Row | None]) -> list[Held]:
+        sources = [x and self.source_rows.get(x, 0) for x in rows["source_id"].to_pylist()]
+        return list(map(Held, sweeps_of(rows, self.logs.site, module), sources, earlier))
+
+    def _renewed(self, renewal: Renewal, module: str, rows: pa.Table) -> pa.Table:
+        results = renewal.results(self, self._held(module, rows, _earlier(rows)))
+        values = ((*row, calibrations) for row, calibrations in results)
+        columns: dict[str, Any] = dict(zip(_DERIVED, zip(*values, strict=True), strict=True))
+        columns["flags"] = from_json(columns["flags"])
+        columns["usable"] = list(map(bool, columns["usable"]))
+        columns["config"] = [self.config] * len(rows)
+        schema = SWEEPS.schema
+        # In a result's row NaN stands for NULL, as it does in pandas.
+        arrays = [
+            pa.array(columns[x.name], x.type, from_pandas=True)
+            if x.name in columns
+            else rows[x.name]
+            for x in schema
+        ]
+        return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _earlier(rows: pa.Table) -> list[Row | None]:
+    """For each sweep that once had points, its row as the view `sweeps` gives it."""
+    gone = pc.and_(pc.is_null(rows["v"]), pc.is_valid(rows["n_points"]))
+    earlier = iter(rows.select(_DERIVED).filter(gone).to_pylist())
+    found = [next(earlier) if is_gone else None for is_gone in gone.to_pylist()]
+    return [row and row | {"flags": to_json(row["flags"])} for row in found]
