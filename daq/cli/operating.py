@@ -19,6 +19,7 @@ from daq.cli.common import (
     warn,
 )
 from daq.cli.tables import sensor_table, sweep_table
+from daq.cli.trace_file import TraceOption
 
 if TYPE_CHECKING:
     from config.loading import Config
@@ -45,6 +46,7 @@ def sweep(
         typer.Option(metavar="NAME", help="Only this module; may be repeated."),
     ] = None,
     as_json: JsonOption = False,
+    trace: TraceOption = None,
 ) -> None:
     """Take one curve of each module now, whatever the light, and store it."""
     loaded = read_config(config, with_drivers=True)
@@ -57,7 +59,7 @@ def sweep(
             raise WrongUsage(f"{config} has no module {name!r}{suggest(name, known)}")
     if not known:
         raise WrongUsage(f"{config} has no [modules.NAME] to sweep")
-    with controller(loaded, storing=True) as ask:
+    with controller(loaded, storing=True, trace=trace) as ask:
         rows = ask({"do": "sweep", "modules": list(dict.fromkeys(module or known))})["sweeps"]
         swept = [row for row in rows if "fault" not in row]
         if as_json:
@@ -75,6 +77,7 @@ def read(
         bool, typer.Option("--watch", help="Read again every second, until Ctrl-C.")
     ] = False,
     as_json: JsonOption = False,
+    trace: TraceOption = None,
 ) -> None:
     """Show every sensor's raw and calibrated value now. Nothing is stored."""
     loaded = read_config(config, with_drivers=True)
@@ -86,7 +89,7 @@ def read(
     redraws = watch and out.is_terminal and not as_json
     rows = []
     screen = Live(console=out) if redraws else nullcontext()
-    with suppress(KeyboardInterrupt), controller(loaded) as ask, screen as live:
+    with suppress(KeyboardInterrupt), controller(loaded, trace=trace) as ask, screen as live:
         while True:
             rows = ask({"do": "read"})["sensors"]
             if as_json:
