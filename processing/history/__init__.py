@@ -1,0 +1,1 @@
+"""What stood at a site at any time, worked out from its configs, notes and events. Pure."""
