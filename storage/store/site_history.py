@@ -31,14 +31,15 @@ def read_history(
 def versions_of(db: Database, site: str) -> list[Version]:
     """Oldest first."""
     sql = "SELECT id, time, as_of, loaded, settings FROM config WHERE site = ? ORDER BY id DESC"
-    found, later = [], "~"
+    found: list[Version] = []
+    later = "~"
     for row, time, as_of, loaded, text in db.execute(sql, [site]).fetchall():
         if as_of is None and row > 0:
             # Format 1 has only its ids to go by. One that was collected late has none above 0.
             as_of = later = min(time, later)
         was_loaded = None if loaded is None else bool(loaded)
-        found.append(Version(row, time, as_of or time, was_loaded, _document(text)))
-    return sorted(found[::-1], key=lambda each: each.as_of)
+        found.insert(0, Version(row, time, as_of or time, was_loaded, _document(text)))
+    return sorted(found, key=lambda each: each.as_of)
 
 
 def renamings_of(db: Database, site: str) -> list[Renaming]:
