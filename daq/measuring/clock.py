@@ -1,13 +1,14 @@
 """Time, injected: the same cycle runs on the system's clock or flat out on a simulated one."""
 
 import ctypes
-import math
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Protocol
+
+from processing.sweep.timestamps import slot_number as slot_number
 
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512
@@ -110,9 +111,3 @@ class SimulatedClock:
             yield
         finally:
             self._repeating.clear()
-
-
-def slot_number(time: float, period: float) -> int:
-    """Which slot holds a Unix time. Slot n begins n periods after 1970, midnight UTC."""
-    # Periods such as 0.1 s are not exact in binary.
-    return math.floor((time + 1e-4) / period)

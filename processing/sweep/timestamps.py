@@ -1,5 +1,6 @@
 """Stored times: UTC, ISO 8601, to the millisecond, so that text order is time order."""
 
+import math
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
@@ -22,6 +23,12 @@ def _day(number: int) -> str:
 
 def from_text(text: str) -> float:
     return datetime.fromisoformat(text).timestamp()
+
+
+def slot_number(time: float, period: float) -> int:
+    """Which slot holds a Unix time. Slot n begins n periods after 1970, midnight UTC."""
+    # Periods such as 0.1 s are not exact in binary.
+    return math.floor((time + 1e-4) / period)
 
 
 def read_moment(text: str) -> date | datetime:

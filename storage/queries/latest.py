@@ -7,11 +7,12 @@ from typing import Any
 from sqlite_utils import Database
 
 from processing.sweep.timestamps import from_text, to_text
+from storage.store.ruling_views import READING_IS_MISDATED
+from storage.store.verdicts import CLOCK_FAULT as CLOCK_FAULT
+from storage.store.verdicts import CLOCK_FLAG
 
 Row = dict[str, Any]
 
-CLOCK_FAULT = "clock untrusted"
-"""The fault of a weather reading whose time is evidently wrong."""
 ALARM_PREFIX = "alarm:"
 
 
@@ -67,11 +68,12 @@ def last_trusted_time(db: Database, site: str) -> float | None:
     # The last one written, not the greatest, so that `--trust-clock` outlasts a restart; and the
     # greatest of each kind, since reprocessing writes old readings anew.
     queries = (
-        "SELECT time FROM reading r WHERE r.source IS NULL AND r.fault IS NOT :fault "
-        "AND +r.sensor IN (SELECT id FROM sensor WHERE site = :site) ORDER BY id DESC LIMIT 1",
-        "SELECT time FROM sweep s WHERE s.source IS NULL AND s.flags NOT LIKE '%clock_untrusted%' "
-        "AND +s.module IN (SELECT id FROM module WHERE site = :site) ORDER BY id DESC LIMIT 1",
+        "SELECT time FROM reading t CROSS JOIN sensor s ON s.id = t.sensor WHERE s.site = :site "
+        f"AND t.source IS NULL AND NOT {READING_IS_MISDATED} ORDER BY t.id DESC LIMIT 1",
+        "SELECT time FROM sweep s CROSS JOIN result r ON r.sweep = s.id WHERE s.source IS NULL "
+        "AND +s.module IN (SELECT id FROM module WHERE site = :site) "
+        "AND NOT instr(r.flags, :flag) ORDER BY s.id DESC LIMIT 1",
     )
-    values = {"site": site, "fault": CLOCK_FAULT}
+    values = {"site": site, "flag": CLOCK_FLAG}
     times = [time for sql in queries for (time,) in db.execute(sql, values).fetchall() if time]
     return from_text(max(times)) if times else None

@@ -21,9 +21,11 @@ def side_by_side(
 
     def log(name: str, column: str) -> tuple[Floats, Floats]:
         rows = db.execute(
-            f"SELECT time, {column} FROM reading JOIN sensor ON sensor.id = reading.sensor "
-            f"WHERE site = ? AND name = ? AND {period.condition('time', settings)} "
-            f"AND fault IS NULL AND {column} IS NOT NULL ORDER BY time",
+            f"SELECT time, {column} FROM weather "
+            f"WHERE site = ? AND sensor = ? AND {period.condition('time', settings)} "
+            # Out of range is what a sensor reads until it has been calibrated.
+            "AND coalesce(fault = 'out of range', 1) AND NOT excluded "
+            f"AND {column} IS NOT NULL ORDER BY time",
             [settings.site.name, name],
         ).fetchall()
         return np.array([from_text(row[0]) for row in rows]), np.array([row[1] for row in rows])

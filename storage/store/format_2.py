@@ -1,5 +1,6 @@
 """What format 2 adds to format 1: a site's history, and more of each measurement."""
 
+from storage.store import ruling_views
 from storage.store.format_1 import VIEW_COLUMNS_OF_SWEEPS
 
 _SIX = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
@@ -14,7 +15,7 @@ COLUMNS = {
         *("poa_rear REAL", "poa_effective REAL", "area REAL", "lead_resistance REAL"),
         *("scan_rate REAL", "hysteresis_index REAL", "branches TEXT"),
     ),
-    "slot": ("clock INTEGER",),
+    "slot": ("clock INTEGER", "clock_before INTEGER"),
     "reading": ("as_of TEXT", "clock INTEGER"),
     "operating_point": ("as_of TEXT", "clock INTEGER", "raw_zero REAL", "fault TEXT"),
     "event": ("as_of TEXT",),
@@ -46,7 +47,7 @@ CREATE INDEX verdict_by_clock ON verdict (clock);
 
 # What concerns the tables of format 1. A row may pass to another module or sensor, since
 # `formerly` can join two names.
-RULES = """
+RULES = f"""{ruling_views.INDEXES}
 CREATE INDEX slot_missed ON slot (module, time) WHERE outcome = 'missed';
 
 DROP TRIGGER sweep_is_raw;
@@ -97,5 +98,5 @@ CREATE VIEW notes AS
 SELECT uid AS id, site, module, time, kind, text, file_name, length(file) AS file_bytes, file,
     sensor, until
 FROM note n
-WHERE retracts IS NULL AND uid NOT IN (SELECT retracts FROM note WHERE retracts IS NOT NULL);
-"""
+WHERE kind != 'retraction' AND NOT EXISTS (SELECT 1 FROM note r WHERE r.retracts = n.uid);
+{ruling_views.VIEWS}"""

@@ -1,7 +1,10 @@
-"""Dated notes on a module or a whole site: what was done to it, which no sensor records."""
+"""A site's log book: what was done to a module, a sensor or the whole site, and what is struck out.
+
+A note is never changed or removed. A retraction is a row of its own, so either may arrive first.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from time import time as now
@@ -11,7 +14,9 @@ from sqlite_utils import Database
 
 from processing.sweep.timestamps import to_text
 from storage.store.database import transaction
+from storage.store.rulings import apply_note
 
+EXCLUDE = "exclude"
 MAX_FILE_BYTES = 10_000_000
 MAX_TEXT = 10_000
 
@@ -40,6 +45,14 @@ class Note:
     text: str
     file_name: str | None
     file_bytes: int | None
+    sensor: str | None
+    until: str | None
+    """The last moment of a period."""
+
+    @property
+    def subject(self) -> str:
+        names = [self.module, self.sensor and f"sensor {self.sensor}"]
+        return ", ".join(filter(None, names)) or "whole site"
 
 
 def read_attachment(path: Path) -> Attachment:
@@ -61,26 +74,49 @@ def add_note(
     kind: str,
     text: str,
     attachment: Attachment | None = None,
+    *,
+    sensor: str | None = None,
+    until: float | None = None,
 ) -> str:
     """Returns the note's id. Raises ValueError."""
+    if until is None and kind == EXCLUDE:
+        raise ValueError("an exclusion needs an end")
+    if until is not None and until < time:
+        raise ValueError("the note would end before it begins")
+    row = {"site": site, "module": module, "sensor": sensor, "kind": kind, "time": to_text(time)}
+    row["until"] = None if until is None else to_text(until)
+    return _add(db, text, row | dict(zip(("file_name", "file"), attachment or (), strict=False)))
+
+
+def retract(db: Database, note: Note, reason: str) -> None:
+    """Raises ValueError."""
+    row = {"site": note.site, "time": to_text(now()), "kind": "retraction", "retracts": note.id}
+    _add(db, reason, row)
+
+
+def is_retracted(db: Database, start_of_id: str) -> bool:
+    sql = "SELECT 1 FROM note WHERE retracts >= :start AND retracts < :start || '~'"
+    return bool(db.execute(sql, {"start": start_of_id}).fetchall())
+
+
+def _add(db: Database, text: str, row: Mapping[str, object]) -> str:
     # Bytes that were not text on the command line cannot be stored as text.
     text = text.strip().encode(errors="replace").decode()
     if not 0 < len(text) <= MAX_TEXT:
         raise ValueError(f"a note is 1 to {MAX_TEXT:,} characters; attach anything longer")
+    row = {**row, "text": text, "written": to_text(now())}
+    sql = f"INSERT INTO note ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) RETURNING uid"
     with transaction(db):
-        added = db.conn.execute(
-            "INSERT INTO note (site, module, time, kind, text, file_name, file, written) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING uid",
-            [site, module, to_text(time), kind, text, *(attachment or [None] * 2), to_text(now())],
-        ).fetchall()
-    return str(added[0][0])
+        uid = str(db.conn.execute(sql, list(row.values())).fetchall()[0][0])
+        apply_note(db, uid)
+    return uid
 
 
 def notes_of(db: Database, site: str | None = None, modules: Sequence[str] = ()) -> list[Note]:
-    """Oldest first. A note on the whole site concerns each of its modules too."""
+    """Those that stand, oldest first. A note that names no module may concern any of them."""
     rows = db.execute(
-        "SELECT id, site, module, time, kind, text, file_name, file_bytes FROM notes "
-        "WHERE site = coalesce(?, site) ORDER BY time, id",
+        "SELECT id, site, module, time, kind, text, file_name, file_bytes, sensor, until "
+        "FROM notes WHERE site = coalesce(?, site) ORDER BY time, id",
         [site],
     )
     notes = [Note(*row) for row in rows.fetchall()]

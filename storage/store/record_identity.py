@@ -8,7 +8,10 @@ from sqlite_utils import Database
 # A record of these tables is known by what was measured. Rows that agree in all of it, as after
 # the clock steps back, are told apart by counting them. The first two columns are indexed.
 IDENTITY = {
-    "slot": ("module", "time", "period", "count", "outcome", "cause", "sweep", "clock"),
+    "slot": (
+        *("module", "time", "period", "count", "outcome", "cause", "sweep"),
+        *("clock", "clock_before"),
+    ),
     "reading": ("sensor", "time", "raw", "fault", "clock"),
     "operating_point": (
         *("module", "time", "side", "duration", "load"),

@@ -5,6 +5,14 @@ from typing import Literal
 
 NOT_RUNNING = "ivdaq was not running"
 """The cause of an outage. Stores hold this text, and an index and `collect` match on it."""
+RELOADING = "the config was being reloaded"
+JUMPED = "the clock jumped, or the controller stalled"
+WRONG_CLOCK = "the clock was wrong"
+GAP_CAUSES = (NOT_RUNNING, RELOADING, JUMPED, WRONG_CLOCK)
+"""Of slots that passed unseen. `reprocess` matches on these texts in stores of format 1."""
+# Not NOT_RUNNING itself: `collect` would cut these around the slots that they replace.
+OFF_AND_WRONG_CLOCK = f"{NOT_RUNNING}, and started with a wrong clock"
+OFF_AND_RESCHEDULED = f"{NOT_RUNNING}, and started with a new schedule"
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,8 @@ class Slot:
     cause: str | None = None
     count: int = 1
     clock: int | None = None
+    clock_before: int | None = None
+    """The stretch of clock that dated the start of a gap, if another dated its end."""
 
 
 @dataclass(frozen=True)

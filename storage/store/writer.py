@@ -14,6 +14,8 @@ from storage.store.database import calibration_set, transaction
 from storage.store.packed_columns import pack_readings, pack_steps
 from storage.store.records import Event, Reading, Slot
 from storage.store.result_rows import COLUMNS, ResultRow, result_row, to_json
+from storage.store.rulings import apply_verdict, restate
+from storage.store.verdicts import Verdict
 
 _ADD_SWEEP = (
     "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
@@ -84,6 +86,7 @@ class Writer:
         sets = {text: calibration_set(self.db, text) for text in texts}
         rows = [(*values, sets[text], of_config, row) for row, (values, text) in results]
         self.db.conn.executemany(_SET_RESULT, rows)
+        restate(self.db, (row for row, _ in results))
 
     def _add_raw(self, sweep: Sweep, config: int | None, source: int | None) -> int | None:
         uid, points, execute = sweep.uid, sweep.points, self.db.conn.execute
@@ -138,6 +141,10 @@ class Writer:
 
     def add_event(self, event: Event) -> None:
         self._insert("event", {**vars(event), "time": to_text(event.time)})
+
+    def add_verdict(self, verdict: Verdict) -> int:
+        """Gives the number of sweeps whose flags it changes."""
+        return apply_verdict(self.db, verdict.id) if verdict.insert(self.db) else 0
 
     def module_id(self, site: str, name: str) -> int:
         key = (site, name)

@@ -10,6 +10,7 @@ from storage.store.database import transaction
 from storage.store.packed_columns import pack_steps
 from storage.store.record_identity import IDENTITY, REVISED, references, revision_sql, same_record
 from storage.store.records import NOT_RUNNING
+from storage.store.rulings import apply_note, apply_verdict, restate
 from storage.upload.batch import MAX_ROWS, TABLES, Batch, Row
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
@@ -64,12 +65,10 @@ class _Merger:
                 self._insert("timing", timing, unless="sweep")
         for _, row in self._rows("result"):
             self._put("result", row, "t.sweep = :sweep", 1)
+        self._rule()
         for table in IDENTITY:
             for _, row in self._rows(table):
                 self._logged(table, row)
-        for table in ("note", "verdict"):
-            for _, row in self._rows(table):
-                self._insert(table, row, unless="uid")
         for row in rows["removed"]:
             self._remove(row["kind"], row["uid"])
         self._sql(
@@ -77,6 +76,15 @@ class _Merger:
             [str(name), manifest.site, manifest.number, manifest.previous, manifest.replaces],
         )
         return self._added["sweep"]
+
+    def _rule(self) -> None:
+        """Before the slots, of which a verdict may say that they never were."""
+        for table, apply in (("note", apply_note), ("verdict", apply_verdict)):
+            for _, row in self._rows(table):
+                if not self._id(table, row, "uid"):
+                    self._insert(table, row)
+                    apply(self._db, row["uid"])
+        restate(self._db, filter(None, self._ids["sweep"].values()))
 
     def _rows(self, table: str) -> list[tuple[int, Row]]:
         """A table's rows by their id in the batch, with the store's columns and references."""

@@ -15,6 +15,7 @@ from storage.store.record_identity import (
     revision_sql,
     same_record,
 )
+from storage.store.records import NOT_RUNNING
 from storage.upload.batch import TABLES, Row
 from storage.upload.plain_columns import PLAIN_COLUMNS
 from storage.upload.position import LOGS, Position
@@ -94,6 +95,9 @@ class _Packer:
                 self._fetch(other, "t.id = ?", row[column])
         if table == "sweep":
             self._fetch("result", "t.sweep = ?", key)
+        elif table == "slot" and row["cause"] == NOT_RUNNING:
+            # Or `collect` might cut the outage around slots that a clock dated in the future.
+            self._fetch("verdict", "t.until >= ?", row["time"])
         elif table == "source":
             for joined in json.loads(row["options"]).get("joined", []):
                 self._fetch("source", "t.id = ?", joined)

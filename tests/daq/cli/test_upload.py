@@ -9,7 +9,7 @@ import pytest
 from daq.cli import main
 from storage.store.database import open_for_reading
 from storage.store.notes import MAX_FILE_BYTES, attachment_of
-from tests.sites import write_site
+from tests.sites import rows, write_site
 from tests.storage.upload.fleet import Site, record
 
 
@@ -97,6 +97,23 @@ def test_notes_are_dated_at_the_site_listed_and_keep_their_file(site, run, tmp_p
         assert attachment_of(db, washed["id"]) is None
 
 
+def test_a_period_is_struck_out_and_restored_by_the_id_that_is_shown(site, run):
+    def usable():
+        return [row["usable"] for row in rows(site.store, "SELECT * FROM sweeps ORDER BY time")]
+
+    period = ("--at", "2026-04-01T13:01", "--until", "2026-04-01")
+    shown = run("note", "--kind", "exclude", "--sensor", "poa", *period)
+    assert "Of 2 sweep(s) in that period, 2 are excluded" in shown
+    assert usable() == [1, 0, 0]
+    note = json.loads(run("note", "--sensor", "poa", "--json"))
+    assert (note["sensor"], note["until"]) == ("poa", "2026-04-02T05:59:59.999Z")
+    assert note["id"][:8] in shown
+    run("note", "--retract", note["id"][:8], "The cell was clean after all")
+    assert usable() == [1, 1, 1]
+    assert "no notes" in run("note")
+    assert "already been retracted" in run("note", "--retract", note["id"])
+
+
 @pytest.mark.parametrize(
     ("arguments", "why"),
     [
@@ -105,6 +122,12 @@ def test_notes_are_dated_at_the_site_listed_and_keep_their_file(site, run, tmp_p
         (["x", "--attach", "absent"], "no such file"),
         (["x", "--at", "May"], "write a date"),
         (["--attach", "large"], "say what the note is about"),
+        (["x", "--sensor", "POA"], "did you mean 'poa'"),
+        (["x", "--kind", "exclude", "--at", "2026-05-01"], "needs both --at and --until"),
+        (["x", "--at", "2026-05-02", "--until", "2026-05-01"], "would end before it begins"),
+        (["--retract", "0123456789"], "there is no note"),
+        (["--retract", ""], "the first 8 or more"),
+        (["--retract", "0123456789", "--module", "m1"], "takes only the id"),
         ([" "], "1 to 10,000 characters"),
     ],
 )
