@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def report(
+    context: typer.Context,
     db: DbOption = None,
     config: StoreConfigOption = None,
     site: Annotated[str | None, typer.Option(metavar="NAME", help="Only this site.")] = None,
@@ -30,13 +31,11 @@ def report(
         typer.Option(min=1, max=5000, metavar="X", help="kWh/m² a year; by default the record's."),
     ] = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="In place of report.html."),
-    ] = None,
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = Path("report.html"),
 ) -> None:
     """Write the long-term view as one HTML file, to send or to print."""
-    if output is None:
-        output = Path("report.html")
+    if getattr(context.get_parameter_source("output"), "name", None) != "COMMANDLINE":
         check_replaceable(output, REPORT)
     if output.suffix.lower() not in (".html", ".htm"):
         raise WrongUsage(f"a report is a web page: name a file such as report.html, not {output}")
