@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from storage.store.checkpoints import checkpoint
 from storage.store.damage import (
     SMALL_CACHE,
     connect_for_inspection,
@@ -60,10 +61,9 @@ class StoreKeeper:
         if is_damage(error):
             self._damage = self._inode, str(error)
         elif self._writer:
-            # A log that grew behind a reader may be what fills the disk, and only a successful
-            # commit would otherwise shrink it.
-            with suppress(sqlite3.Error):
-                self._writer.db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+            # A log that grew behind a reader may be what fills the disk. Once it is copied, the
+            # next write starts it afresh and cuts it back.
+            checkpoint(self._writer.db.conn, self.path.absolute())
 
     def inspect(self, wait: float = 0.0) -> None:
         """Look for damage in the background if that is due, waiting a while for the verdict."""

@@ -5,6 +5,8 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from storage.store.schema_text import Connection, check_schema_text
+
 SMALL_CACHE = "PRAGMA cache_size = -256"
 """In KiB, for the daemon's connections: they seldom read a page twice."""
 _MARK = ".damaged-"
@@ -28,13 +30,15 @@ def _code(error: BaseException) -> int | None:
 
 
 def connect_for_inspection(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False)
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    return sqlite3.connect(uri, uri=True, check_same_thread=False, factory=Connection)
 
 
 def find_damage(connection: sqlite3.Connection) -> str | None:
     """Read every page, and close the connection. Gives SQLite's first complaint, if any."""
     with closing(connection):
         try:
+            check_schema_text(connection)
             connection.execute(SMALL_CACHE)
             (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchall()[0]
         except sqlite3.Error as error:

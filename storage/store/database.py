@@ -10,9 +10,13 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from storage.store.checkpoints import LOG_LIMIT_BYTES, checkpoint, log_bytes, take_over_checkpoints
 from storage.store.errors import StoreError
+from storage.store.ownership import make_file
 from storage.store.packed_columns import add_functions
 from storage.store.schema import APPLICATION_ID, FORMAT_VERSION, migrations, present_as_current
+from storage.store.schema_text import check_schema_text
+from storage.store.side_files import store_behind
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +24,6 @@ _STRICT_TABLES_SINCE = (3, 37)
 # Five 200-point curves fill a page of this size, as long as their rows hold nothing else. Two would
 # leave a fifth of a 4 KiB page empty, and larger pages add to what each commit writes.
 _PAGE_BYTES = 8192
-_WAL_LIMIT_BYTES = 4_000_000
 _SECONDS_BETWEEN_NEWS = 2.0
 
 
@@ -37,10 +40,13 @@ def open_for_writing(
     """
     if not create:
         _must_exist(path)
+    if owner := store_behind(path):
+        raise StoreError(f"{path} is part of the store {owner}; choose another name")
     with _explained(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_file(path)
         db = _connect(path, "mode=rwc", patience)
         with _closed_on_error(db):
+            check_schema_text(db.conn)
             version = _format_of(db, path)
             db.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
             db.enable_wal()
@@ -48,8 +54,7 @@ def open_for_writing(
             db.execute("PRAGMA foreign_keys = ON")
             # Or what a savepoint may have to undo is written to a file, doubling a sweep's writes.
             db.execute("PRAGMA temp_store = MEMORY")
-            db.execute(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
-            db.execute(f"PRAGMA wal_autocheckpoint = {_WAL_LIMIT_BYTES // 2 // _PAGE_BYTES}")
+            take_over_checkpoints(db.conn)
             if version < FORMAT_VERSION:
                 _migrate(db, path, say)
     return db
@@ -69,6 +74,7 @@ def open_for_reading(path: Path, *, as_it_is: bool = False) -> Database:
     with _explained(path):
         db = _connect(path, mode, 10.0)
         with _closed_on_error(db):
+            check_schema_text(db.conn, thoroughly=False)
             if (version := _format_of(db, path)) == 0:
                 raise StoreError(f"{path} is empty: nothing has been measured or imported into it")
             if version < FORMAT_VERSION and not as_it_is:
@@ -80,6 +86,7 @@ def open_for_reading(path: Path, *, as_it_is: bool = False) -> Database:
 @contextmanager
 def transaction(db: Database) -> Iterator[None]:
     """Write all or nothing. Takes the write lock first, which `Database.atomic` does not."""
+    path = path_of(db)
     db.execute("BEGIN IMMEDIATE")
     try:
         yield
@@ -87,11 +94,13 @@ def transaction(db: Database) -> Iterator[None]:
     except BaseException:
         db.rollback()
         raise
+    if log_bytes(path) > LOG_LIMIT_BYTES:
+        checkpoint(db.conn, path)
 
 
 def path_of(db: Database) -> Path:
-    sql = "SELECT file FROM pragma_database_list WHERE name = 'main'"
-    return Path(db.execute(sql).fetchall()[0][0])
+    sql = "SELECT CAST(file AS BLOB) FROM pragma_database_list WHERE name = 'main'"
+    return Path(os.fsdecode(db.conn.execute(sql).fetchall()[0][0] or b""))
 
 
 def calibration_set(db: Database, entries: str) -> int:
@@ -166,7 +175,7 @@ def _format_of(db: Database, path: Path) -> int:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, OSError) as error:
+    except (sqlite3.Error, OSError, UnicodeDecodeError) as error:
         raise StoreError(f"cannot open the store {path}: {error}") from error
 
 

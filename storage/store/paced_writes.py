@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
+from storage.store.checkpoints import checkpoint, log_bytes
 from storage.store.database import path_of
 from storage.store.writer import Writer
 
@@ -18,7 +18,7 @@ _SILENT_POLLS = 50
 class Pacer:
     def __init__(self, writer: Writer, say: Callable[[str], None] = lambda message: None) -> None:
         self.writer, self._say = writer, say
-        self._log = Path(f"{path_of(writer.db)}-wal")
+        self._store = path_of(writer.db)
         self._rested = 0.0
 
     @contextmanager
@@ -34,10 +34,8 @@ class Pacer:
     def _wait_for_readers(self) -> None:
         """Behind a read that stays open, the log would grow until the disk is full."""
         polls = 0
-        while self._log.exists() and self._log.stat().st_size > _LONGEST_LOG_BYTES:
-            checkpoint = self.writer.db.execute("PRAGMA wal_checkpoint(PASSIVE)")
-            busy, written, moved = checkpoint.fetchall()[0]
-            if not busy and written == moved:
+        while log_bytes(self._store) > _LONGEST_LOG_BYTES:
+            if checkpoint(self.writer.db.conn, self._store):
                 return
             if (polls := polls + 1) == _SILENT_POLLS:
                 self._say("Waiting for another program to finish a long read of the store.")
