@@ -1,5 +1,6 @@
 """`ivdaq import`."""
 
+from collections import Counter
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated
 
@@ -84,6 +85,9 @@ def _summary(added: list["Added"]) -> str:
     counts = (sweeps, "sweep"), (readings, "weather reading"), (power, "power value")
     new = ", ".join(counted(count, noun) for count, noun in counts if count)
     lines = [f"Added {new or 'nothing new'} from {counted(len(added), 'file')}."]
+    if removed := sum((each.removed for each in added), Counter[str]()):
+        parts = [f"{counted(count, 'row')} of {name}" for name, count in removed.items()]
+        lines.insert(0, f"Took out what was imported before: {one_line(', '.join(parts))}.")
     if joined:
         lines.append(f"Joined two files' parts of {counted(joined, 'sweep')}.")
     if present:

@@ -126,6 +126,10 @@ class Contents:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def module_names(self) -> set[str | None]:
+        """None stands for rows that name no module."""
+        return {sweep.module for sweep in self.sweeps} | {log.module for log in self.power}
+
     def is_empty(self) -> bool:
         return not (self.sweeps or self.weather or self.power)
 

@@ -2,15 +2,29 @@
 
 import hashlib
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from storage.files import Contents, FileError, ReadOptions
 from storage.files.folders import printable
-from storage.imports.removal import remove_source
+from storage.imports.removal import Brought, brought_by, remove_source
 from storage.store.sources import Source, add_source, load_sources
 from storage.store.writer import Writer
+
+
+class Replacement(NamedTuple):
+    """What becomes of a file's earlier imports."""
+
+    whole: list[Source]
+    """These give way."""
+    partly: list[Source]
+    """Of these, only the named module's sweeps do."""
+    kept: set[int]
+    """Those that hold the file's other modules, with `partly`."""
+    removed: Counter[str]
+    """The rows that go, by module."""
 
 
 class Register:
@@ -39,16 +53,37 @@ class Register:
         for index in self._indexes(source):
             index.add(source.id)
 
-    def giving_way(self, path: Path) -> list[Source]:
-        """The earlier imports that this file replaces, with those that its sweeps are joined to."""
-        doomed = self._by_digest[_digest(path)] & self._replaceable if self._replaceable else set()
+    def replacement(
+        self, path: Path, contents: Contents, options: ReadOptions, module: str | None
+    ) -> Replacement:
+        """With a `module`, what the file brought in for its other modules stays."""
+        plan = Replacement([], [], set(), Counter())
+        earlier = self._by_digest[_digest(path)] & self._replaceable if self._replaceable else set()
+        several = bool(earlier) and len(contents.module_names() - {None}) > 1
+        for old in (self._sources[each] for each in sorted(earlier)):
+            # Other columns of the same file may well be another module's.
+            if module and (several or old.columns != options.columns):
+                brought = brought_by(self._writer, old.id)
+                if brought.modules - {module}:
+                    plan.kept.add(old.id)
+                    if _gives_up(old, brought, contents, options, module):
+                        plan.partly.append(old)
+                        plan.removed[module] += brought.sweeps[module]
+        plan.whole.extend(self._with_joined(earlier - plan.kept, plan.kept))
+        for old in plan.whole:
+            brought = brought_by(self._writer, old.id)
+            plan.removed.update(brought.sweeps + brought.power)
+        return plan
+
+    def _with_joined(self, doomed: set[int], kept: set[int]) -> list[Source]:
+        """These sources, with those that their sweeps are joined to."""
         while doomed:
             linked = [{s.id, *s.joined} for s in self._sources.values() if s.joined]
             more = set().union(*(ids for ids in linked if ids & doomed)) & self._sources.keys()
             if more <= doomed:
                 break
             doomed |= more
-        if missing := doomed - self._replaceable:
+        if missing := doomed - (self._replaceable - kept):
             raise FileError(
                 f"its sweeps are joined with those of {self._sources[min(missing)].name}; "
                 "give both files to replace them"
@@ -62,7 +97,12 @@ class Register:
             index.discard(source.id)
 
     def enter(
-        self, path: Path, contents: Contents, options: ReadOptions, module: str | None
+        self,
+        path: Path,
+        contents: Contents,
+        options: ReadOptions,
+        module: str | None,
+        kept: set[int],
     ) -> tuple[Source, list[str]]:
         """The file's source, stored now unless it was read this way before, and any warnings."""
         digest, place = _digest(path), path.resolve()
@@ -86,8 +126,7 @@ class Register:
         if earlier and module is None:
             # A file that was moved to another folder is still of the same module.
             source.module, source.module_given = earlier[-1].module, earlier[-1].module_given
-        for other in earlier:
-            # Other columns of the same file may well be another module's.
+        for other in (each for each in earlier if each.id not in kept):
             clock = (other.timezone, other.date_order) != (source.timezone, source.date_order)
             if other.fingerprint != source.fingerprint and (clock or other.module == source.module):
                 raise FileError(
@@ -97,7 +136,8 @@ class Register:
         for other in earlier:
             if _choices(other) == _choices(source):
                 return other, []
-        warnings = self._doubts(source, earlier if contents.sweeps or contents.power else [])
+        rivals = [each for each in earlier if each.id not in kept]
+        warnings = self._doubts(source, rivals if contents.sweeps or contents.power else [])
         with self._writer.transaction():
             add_source(self._writer.db, source, time.time())
         self._note(source)
@@ -121,6 +161,24 @@ class Register:
                 "are now under two names are kept, and --replace would keep only these"
             )
         return warnings
+
+
+def _gives_up(
+    old: Source, brought: Brought, contents: Contents, options: ReadOptions, module: str
+) -> bool:
+    """Whether an import that stays has sweeps of this module that the file's new reading replaces.
+
+    Raises FileError for weather and power, which leave a collected store only with their file.
+    """
+    clock = (old.timezone, old.date_order) != (contents.timezone, options.date_order)
+    differs = module in brought.modules and old.fingerprint != _fingerprint(contents)
+    if (clock and brought.readings) or (differs and (brought.power[module] or old.joined)):
+        others = ", ".join(sorted(brought.modules - {module})[:12])
+        raise FileError(
+            f"what it brought in for {module} cannot be parted from what it brought in for "
+            f"{others}; leave --module out to replace all of it"
+        )
+    return differs
 
 
 def _choices(source: Source) -> tuple[object, ...]:

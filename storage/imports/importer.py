@@ -11,6 +11,7 @@ from processing.sweep.timestamps import to_text
 from storage.files import Contents, FileError, ReadOptions
 from storage.imports.file_register import Register
 from storage.imports.log_rows import Added, RowImport
+from storage.imports.removal import remove_source
 from storage.imports.sweep_parts import as_record
 from storage.imports.sweeps import SweepImport
 from storage.imports.weather import import_weather
@@ -47,16 +48,22 @@ class Importer:
         """Raises FileError, and adds nothing, where the file would double or mix up the record."""
         try:
             wanted = self._module_names(contents)
-            for old in self._register.giving_way(path):
+            plan = self._register.replacement(path, contents, options, self.module)
+            for old in plan.whole:
                 if old.serves:
                     self._mark_stale(*_ALWAYS)
                 self._register.remove(old)
-            source, warnings = self._register.enter(path, contents, options, self.module)
+            for old in plan.partly:
+                with self._writer.transaction():
+                    module = self._writer.module_id(self.site, str(self.module))
+                remove_source(self._writer, old.id, module)
+            source, warnings = self._register.enter(path, contents, options, self.module, plan.kept)
         except FileError as error:
             raise FileError(f"{path}: {error}") from None
         names = {own: name or source.module for own, name in wanted.items()}
         rows = RowImport(self._writer, source)
         rows.added.warnings += warnings
+        rows.added.removed = plan.removed
         self._given.add(source.id)
         sweeps = SweepImport(rows, self._register.beside(source), self._given)
         for batch in contents.sweeps.batches():
@@ -77,7 +84,7 @@ class Importer:
 
     def _module_names(self, contents: Contents) -> dict[str | None, str | None]:
         """The store's name for each of the file's modules that is wanted; None for the default."""
-        own = {s.module for s in contents.sweeps} | {log.module for log in contents.power}
+        own = contents.module_names()
         named = sorted(name for name in own if name)
         if self.module is None:
             return {name: name for name in own}

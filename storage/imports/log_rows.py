@@ -1,6 +1,7 @@
 """Put one file's logs in a store, leaving out rows that it has already."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -40,6 +41,8 @@ class Added:
     power: int = 0
     present: int = 0
     """Rows of any kind that the store had already."""
+    removed: Counter[str] = field(default_factory=Counter)
+    """Sweeps and power values of an earlier import that gave way, by module."""
     modules: dict[str, None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 

@@ -200,6 +200,42 @@ def test_one_module_name_never_mixes_modules(tmp_path, store):
         load(store, *apart, module="c")
 
 
+LOCAL = stamp(NOON, "%Y-%m-%d %H:%M:%S")
+HOURS = "SELECT module, substr(time, 12, 2) FROM {} ORDER BY 1, 2"
+
+
+@pytest.mark.parametrize("before", [[None], ["a", "b"], ["b", None]])
+def test_replacing_one_module_keeps_the_files_others(tmp_path, store, before):
+    both = write(tmp_path / "both.csv", "module,time,isc", [(m, LOCAL, 8) for m in "ab"])
+    for module in before:
+        load(store, both, module=module)
+    load(store, both, module="a", replace=True)
+    assert query(store, HOURS.format("sweeps")) == [("a", "12"), ("b", "12")]
+    (added,) = load(store, both, module="a", replace=True, timezone="Asia/Tokyo")
+    assert added.removed == {"a": 1}
+    assert query(store, HOURS.format("sweeps")) == [("a", "03"), ("b", "12")]
+    (added,) = load(store, both, replace=True, timezone="Asia/Tokyo")
+    assert added.removed == {"a": 1, "b": 1}
+    assert query(store, HOURS.format("sweeps")) == [("a", "03"), ("b", "03")]
+
+
+def test_replacing_one_column_keeps_the_module_of_another(tmp_path, store):
+    log = write(tmp_path / "dc.csv", "time,east,west", [(LOCAL, 200, 210)])
+    for side in ("east", "west"):
+        load(store, log, module=side, columns={"power": side})
+    load(store, log, module="east", columns={"power": "east"}, replace=True, timezone="Asia/Tokyo")
+    assert query(store, HOURS.format("power")) == [("east", "03"), ("west", "12")]
+
+
+def test_a_module_that_cannot_be_parted_from_the_others_is_refused_whole(tmp_path, store):
+    both = write(tmp_path / "dc.csv", "module,time,power", [(m, LOCAL, 200) for m in "ab"])
+    load(store, both)
+    before = dump(store)
+    with pytest.raises(FileError, match="brought in for b; leave --module out"):
+        load(store, both, module="a", replace=True, timezone="Asia/Tokyo")
+    assert dump(store) == before
+
+
 def test_an_import_cut_short_is_marked_and_ends_on_the_next(tmp_path, store):
     path = write_curves(tmp_path / "iv.csv", [1000])
     with closing(open_for_writing(store, create=True)) as db:
