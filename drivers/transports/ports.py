@@ -106,9 +106,12 @@ class PortLink(Link):
 
     def _receive(self, deadline: float) -> bytes:
         """The next bytes, or nothing once the tap's monotonic time has reached `deadline`."""
-        if (seconds := deadline - self.tap.monotonic()) <= 0:
-            return b""
-        return self.tap.receive(lambda: self._opened().receive(seconds))
+
+        def wait() -> bytes:
+            seconds = deadline - self.tap.monotonic()
+            return self._opened().receive(seconds) if seconds > 0 else b""
+
+        return self.tap.receive(wait)
 
     def _unasked(self) -> bytes:
         return self.tap.unasked(lambda: self._opened().waiting())
