@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from daq.cli.common import Failure, WrongUsage, warn
+from daq.cli.common import WrongUsage, warn
+from daq.cli.output_files import Kind, check_replaceable, written_whole
 
 if TYPE_CHECKING:
     from config.loading import Config
@@ -19,30 +20,19 @@ TraceOption = Annotated[
     typer.Option("--trace", metavar="FILE", help="Record the exchange on the wire in this file."),
 ]
 Ask = Callable[[dict[str, Any]], dict[str, Any]]
+TRACE = Kind("a trace", (), rb"# ivdaq trace, format ")
 
 
 def check_trace_path(path: Path, config: "Config") -> None:
     """Refuse, before any instrument is touched, a file that cannot be written or must not be."""
-    from drivers.tracing.transcript import FIRST_LINE
-
-    try:
-        real, store = os.path.realpath(path), os.path.realpath(config.store_path)
-        if real in (store + ending for ending in ("", "-wal", "-shm", "-journal")):
-            raise WrongUsage(f"{path} is the site's store: name another file for --trace")
-        is_new = not path.exists()
-        if not is_new and not (path.is_file() and _starts_as(path, FIRST_LINE.encode())):
-            raise WrongUsage(f"{path} exists and is not a trace: name another file for --trace")
-        path.open("ab").close()
-        if is_new:
-            Path(real).unlink()
-    except OSError as error:
-        raise WrongUsage(f"cannot write the trace to {path}: {error.strerror}") from None
-
-
-def _starts_as(path: Path, start: bytes) -> bool:
-    """An empty file does too."""
-    with path.open("rb") as file:
-        return file.read(len(start)) in (start, b"")
+    real, store = Path(os.path.realpath(path)), config.store_path.resolve()
+    # The command itself may be about to make the store.
+    if real == store or str(real).startswith(f"{store}-"):
+        raise WrongUsage(f"{path} is kept for the site's store; choose another name")
+    check_replaceable(path, TRACE)
+    is_device = path.is_char_device() or path.is_fifo()
+    if path.is_dir() or not (is_device or os.access(f"{real.parent}/", os.W_OK)):
+        raise WrongUsage(f"cannot write {path}: name a file in a folder that you may write to")
 
 
 @contextmanager
@@ -58,10 +48,8 @@ def tracing(path: Path | None, ask: Ask) -> Iterator[None]:
         pages = [ask(request)]
         while not pages[-1]["is_last"]:
             pages.append(ask(request))
-        try:
-            path.write_text("".join(page["text"] for page in pages), encoding="utf-8")
-        except OSError as error:
-            raise Failure(f"cannot write the trace to {path}: {error.strerror}") from None
+        with written_whole(path, TRACE) as file:
+            file.writelines(page["text"] for page in pages)
         if pages[0]["is_cut"]:
             warn("the trace reached its limit of size or time, and lacks what came after")
         print(f"Wrote the trace to {path}.", file=sys.stderr)

@@ -53,6 +53,6 @@ def test_no_other_file_is_overwritten_or_made(tmp_path, name):
         return {path: path.is_file() and path.read_bytes() for path in tmp_path.iterdir()}
 
     before = contents()
-    with pytest.raises(WrongUsage, match="trace"):
+    with pytest.raises(WrongUsage, match=r"another name|name a file"):
         check_trace_path(tmp_path / name, config)
     assert contents() == before
