@@ -1,6 +1,6 @@
 """Copy the log into the store only while no other connection can write.
 
-SQLite 3.7.0 to 3.51.2, which Debian 12 and 13 ship, can skip committed pages if one connection
+SQLite 3.7.0 to 3.51.2, Debian 12's among them, can skip committed pages if one connection
 starts the log afresh while another begins a checkpoint (the "WAL-reset bug" of its 3.51.3 notes).
 Its automatic checkpoints run after the write lock is released, and even FULL and TRUNCATE go on
 without the lock when they cannot get it. So they are not used, and this takes their place. The
