@@ -13,5 +13,9 @@ class NoVoltage(Refused):
     """The module gives no voltage: it is dark, or it is not connected."""
 
 
+class InputOff(Refused):
+    """The input went off with no trip reported, as it does when the load loses power."""
+
+
 class Interrupted(Exception):
     """The sweep was told to stop."""

@@ -1,8 +1,9 @@
 """Instruments that take a curve, and those among them that can also hold a voltage."""
 
 from abc import abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import ClassVar, Literal, NamedTuple
 
@@ -10,20 +11,20 @@ from pydantic import Field, PositiveFloat
 
 from drivers.errors import Interrupted, NoVoltage, Refused
 from drivers.instrument import Instrument, Options
-from drivers.placement import MAX_REFINEMENTS, place, refine
+from drivers.placement import MAX_REFINEMENTS, followed, place, refine
+from drivers.response.bench import Point as Point
+from drivers.response.meter import fresh, steady
+from drivers.response.model import Response
+from drivers.response.pace import Pace, ladder_time
+from drivers.response.step_test import step_test, unhurried_reading
 
 # Below this, in V, nothing is connected or lit: one cell at dawn gives more.
 _NO_VOLTAGE = 0.2
-# A measured voltage this far from its set point, as a fraction of Voc, was not regulated.
-_OFF_SET_POINT = 0.06
-
-
-class Point(NamedTuple):
-    """Measured V and A, generated current positive, and the monotonic time if it is known."""
-
-    v: float
-    i: float
-    at: float | None = None
+# No meter's zero is further out than this, in A: more is a current that really flows.
+_LARGEST_ZERO = 0.25
+# The point that is measured twice lies at this fraction of Voc, where current follows the light.
+_REPEATED, _REPEATED_WITHIN = 0.45, 0.005
+_INSTANT = Response()
 
 
 class Ratings(NamedTuple):
@@ -47,6 +48,8 @@ class SweepRequest:
     direction: Literal["down", "up"] = "down"
     settling_time: float = 0.005
     stopping: Callable[[], bool] = lambda: False
+    repeat: bool = False
+    """Measure one point both before and after the curve, to show whether the light changed."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Trace:
     flags: tuple[str, ...] = ()
     reported: dict[str, float] = field(default_factory=dict)
     """The tracer's own i_sc, v_oc and so on, if it gives any."""
+    zero: float | None = None
+    """What it reads with no current, in A. The points still include it."""
+    repeated: tuple[Point, Point] | None = None
+    """The answer to `SweepRequest.repeat`, from an instrument that can hold a voltage."""
 
 
 class TracerOptions(Options):
@@ -117,6 +124,17 @@ class Tracer(Instrument):
         """An estimate in seconds, made without disturbing the module."""
         return request.points * self.point_time
 
+    def points_within(self, seconds: float, request: SweepRequest, fewest: int) -> int:
+        """The most points, up to the request's, that can be taken in this time."""
+
+        def time_for(points: int) -> float:
+            return self.sweep_time(replace(request, points=points))
+
+        counts = range(fewest, request.points + 1)
+        if not counts or time_for(request.points) <= seconds:
+            return request.points
+        return counts[max(bisect_right(counts, seconds, key=time_for) - 1, 0)]
+
     def within_ratings(self, point: Point) -> Point:
         if excess := self.ratings.excess(point.v, point.i, point.v * point.i):
             raise Refused(excess)
@@ -128,6 +146,14 @@ class Load(Tracer):
 
     options: LoadOptions
     lowest_set_point = 0.0
+    has_bench_meter: ClassVar[bool] = True
+    """False if each reading is a new conversion of V and I, taken when the level stands."""
+    tracks_by_itself: ClassVar[bool] = False
+    response: Response | None = None
+    """As last measured; None until it is, and again once it has proved wrong."""
+    zero: float | None = None
+    """What it reads with no current, in A, averaged over the last few open circuits."""
+    _pace: Pace | None = None
 
     @property
     def floor(self) -> float:
@@ -150,37 +176,108 @@ class Load(Tracer):
         """Rest at a voltage after a sweep, which has left the input on."""
         self.set_voltage(voltage)
 
+    def start_tracking(self, voltage: float) -> None:
+        """In place of `hold`, for a load that `tracks_by_itself`."""
+        self.hold(voltage)
+
     def open_circuit(self) -> Point:
         """Measure Voc, starting switched off."""
-        return self.measure()
+        if not self.has_bench_meter:
+            return self.measure()
+        point = steady(self, self.response) if self.response else None
+        # No voltage may be an old reading, from a meter that has become slower.
+        if point is None or point.v < _least_voltage(self.floor):
+            point = unhurried_reading(self, _least_voltage(self.floor))
+        return point
+
+    def present_reading(self) -> Point:
+        """A V and an I that the meter makes from now on, however long it keeps its old ones."""
+        return fresh(self, self.response or _INSTANT).point
+
+    def current_when_off(self) -> float:
+        if self.response is None:
+            return self.measure().i
+        due = self.clock.monotonic() + self.response.after_switching
+        return fresh(self, self.response, due).point.i
+
+    def measure_response(self, stopping: Callable[[], bool] = lambda: False) -> Response | None:
+        """Step a lit module a little, starting and ending switched off.
+
+        None if the voltage does not follow. Raises NoVoltage in the dark.
+        """
+        self.response = None
+        start = self._lit_open_circuit()
+        self.switch_on(start.v)
+        found = step_test(self, start.v, stopping)
+        self.check_running()
+        self.switch_off()
+        self.response = found
+        if found:
+            self._lit_open_circuit()
+        return found
 
     def step_through(self, voltages: Sequence[float], request: SweepRequest) -> Iterator[Point]:
         """Measure at each set point in turn. An instrument that sweeps by itself overrides this."""
         for voltage in voltages:
-            yield self.measure_at(voltage, request.settling_time)
+            if self._pace:
+                yield self._pace.point(voltage)
+            else:
+                yield self.measure_at(voltage, request.settling_time)
 
     def measure_at(self, voltage: float, settling_time: float) -> Point:
-        settled = self.clock.monotonic() + settling_time
+        """Once all but 3 % of the step has been made, and `settling_time` has passed."""
+        response = self.response or _INSTANT
         self.set_voltage(voltage)
-        self.clock.sleep(settled - self.clock.monotonic())
-        return self.measure()
+        wait = max(settling_time, response.wait(100, 3))
+        return fresh(self, response, self.clock.monotonic() + wait).point
 
     def sweep_time(self, request: SweepRequest) -> float:
-        began = self.clock.monotonic()
-        self.peek()
-        # Two replies measure a point, and a third confirms its setting.
-        reply = (self.clock.monotonic() - began) / 2
-        return request.points * max(self.point_time, 2 * reply + max(reply, request.settling_time))
+        if (response := self.response) is None:
+            began = self.clock.monotonic()
+            self.peek()
+            # Two replies measure a point, and a third confirms its setting.
+            reply = (self.clock.monotonic() - began) / 2
+            return request.points * max(self.point_time, 3 * reply + request.settling_time)
+        levels = _levels(1.0, 0.0, request)
+        if request.repeat:
+            levels = [_REPEATED, *levels, _REPEATED]
+        open_circuit = response.point_time(response.after_switching) * (2 if response.loop else 1)
+        return open_circuit + ladder_time(response, levels, request.settling_time)
 
     def sweep(self, request: SweepRequest) -> Trace:
+        if self.has_bench_meter and self.response is None:
+            self.measure_response(request.stopping)
         self.clock.sleep(request.settling_time)
-        start = self.within_ratings(self.open_circuit())
-        check_connected(start.v, self.floor)
-        planned = place(start.v, self.floor, request.points - 1)
-        if request.direction == "up":
-            planned.reverse()
+        start = self._lit_open_circuit()
         # At open circuit, so that no current surges as the input closes.
         self.switch_on(start.v)
+        if not self.has_bench_meter:
+            return self._curve(start, request)
+        self._pace = Pace(self, self.response or _INSTANT, start, request.settling_time)
+        try:
+            trace = self._curve(start, request)
+            flags = trace.flags if self._kept_up(self._pace) else ("unsettled",)
+        finally:
+            self._pace = None
+        if self.response is None and not flags:
+            flags = ("unsettled",)
+        if abs(start.i) > _LARGEST_ZERO:
+            return replace(trace, flags=(*flags, "zero_offset"))
+        return replace(trace, flags=flags, zero=self.zero)
+
+    def _lit_open_circuit(self) -> Point:
+        point = self.within_ratings(self.open_circuit())
+        check_connected(point.v, self.floor)
+        if self.response and abs(point.i) <= _LARGEST_ZERO:
+            # One reading's noise would go into every point, but a real change is taken at once.
+            if self.zero is None or abs(point.i - self.zero) > 4 * self.response.noise_i:
+                self.zero = point.i
+            self.zero = round(self.zero + (point.i - self.zero) / 4, 6)
+        return point
+
+    def _curve(self, start: Point, request: SweepRequest) -> Trace:
+        before = self._repeated_point(start.v, request) if request.repeat else None
+        planned = _levels(start.v, self.floor, request)
         set_points, points = [start.v], [start]
         for _ in range(1 + MAX_REFINEMENTS):
             for point in self.step_through(planned, request):
@@ -189,11 +286,41 @@ class Load(Tracer):
                 points.append(self.within_ratings(point))
             set_points += planned
             self.check_running()
-            if not _followed(set_points, points):
+            v, i = [p.v for p in points], [p.i - start.i for p in points]
+            if not followed(set_points, v, i):
                 return Trace(points, ("not_regulating",))
-            if not (planned := refine([p.v for p in points], [p.i for p in points])):
+            if not (planned := refine(v, i)):
                 break
-        return Trace(points)
+        return Trace(points, repeated=before and (before, self._repeated_point(start.v, request)))
+
+    def _repeated_point(self, v_oc: float, request: SweepRequest) -> Point:
+        level = max(_REPEATED * v_oc, self.floor)
+        if self._pace:
+            return self._pace.point(level, within=_REPEATED_WITHIN)
+        (point,) = self.step_through([level], request)
+        return self.within_ratings(point)
+
+    def _kept_up(self, pace: Pace) -> bool:
+        """False if the load has become slower than its response, which is then forgotten."""
+        if self.response is None or not pace.is_late():
+            return True
+        offset = pace.offset_at_rest()
+        if offset is None:
+            return True
+        if pace.is_late(offset):
+            self.response = None
+            return False
+        self.response = replace(self.response, offset=offset)
+        return True
+
+
+def _levels(v_oc: float, floor: float, request: SweepRequest) -> list[float]:
+    falling = place(v_oc, floor, request.points - 1)
+    return falling[::-1] if request.direction == "up" else falling
+
+
+def _least_voltage(floor: float) -> float:
+    return max(_NO_VOLTAGE, 1.5 * floor)
 
 
 @cache
@@ -206,18 +333,5 @@ def _lower_of(ratings: Ratings, limits: tuple[float | None, ...]) -> Ratings:
 def check_connected(v_oc: float, floor: float) -> None:
     if v_oc < -_NO_VOLTAGE:
         raise Refused(f"reversed polarity: the open circuit reads {v_oc:.3g} V")
-    if v_oc < max(_NO_VOLTAGE, 1.5 * floor):
+    if v_oc < _least_voltage(floor):
         raise NoVoltage(f"no voltage from the module: the open circuit reads {v_oc:.3g} V")
-
-
-def _followed(set_points: Sequence[float], points: Sequence[Point]) -> bool:
-    """Whether the load went where it was told, its floor and a falling Voc aside."""
-    v_oc = points[0].v
-    floor = min(point.v for point in points)
-    idle = 0.05 * max(point.i for point in points)
-    astray = sum(
-        abs(point.v - max(wanted, floor)) > _OFF_SET_POINT * v_oc
-        for wanted, point in zip(set_points, points, strict=True)
-        if point.i > idle or point.v > wanted
-    )
-    return floor < max(0.5 * v_oc, 1.1 * min(set_points)) and astray < 2

@@ -17,6 +17,7 @@ from types import SimpleNamespace
 import tomlkit
 
 from config.settings import Settings
+from daq.daemon.commissioning import check_instrument
 from daq.measuring.clock import SimulatedClock, SystemClock
 from daq.measuring.records import Measurement
 from daq.simulation import flat_out
@@ -54,14 +55,21 @@ def module(**changes):
 
 
 @contextmanager
-def flat_site(weather=None, sources=None, start=NOON, **changes):
-    """The starter site on a simulated clock, with all that it records in a list."""
-    clock, records = SimulatedClock(start), []
+def flat_site(weather=None, sources=None, start=NOON, *, checked=False, **changes):
+    """The starter site on a simulated clock, with all that it records in a list.
+
+    If `checked`, its loads' responses have been measured before `start`.
+    """
+    clock, records = SimulatedClock(start - 100 * checked), []
     weather = weather or Weather.steady()
     simulation = flat_out.simulated_site(
         settings(**changes), clock, weather, records.append, sources
     )
     with simulation as (site, rig):
+        if checked:
+            for load in site.stations:
+                check_instrument(site, load)
+            clock.sleep(start - clock.now())
 
         def slot(name="m1"):
             """Fill a slot a minute on, and give its Measurement or its Slot."""
@@ -106,6 +114,8 @@ def hardware(config, weather=None):
     """A config's instruments, served by this process so that a test can see and break them."""
     site = Settings.model_validate(tomllib.loads(config.read_text()))
     rig = Rig(site, SystemClock(), weather or Weather.steady(), time.time)
+    # These run in real time, on slots too short for a meter that has to be waited for.
+    rig.give_habits(refresh=0.0, loop=0.0)
     with ExitStack() as stack:
         rig.wires = {at: stack.enter_context(serve(at, each)) for at, each in rig.devices.items()}
         yield rig

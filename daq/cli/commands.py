@@ -15,7 +15,7 @@ _HEADINGS = {
     "Operate a site": {
         "init": "setting_up.init",
         "drivers": "setting_up.drivers",
-        "check": "setting_up.check",
+        "check": "check.check",
         "run": "operating.run",
         "reload": "reload.reload",
         "sweep": "operating.sweep",

@@ -36,9 +36,9 @@ Controller = Callable[[Message], Message]
 
 @contextmanager
 def controller(
-    config: Config, *, storing: bool = False, trace: Path | None = None
+    config: Config, *, storing: bool = False, switching: bool = False, trace: Path | None = None
 ) -> Iterator[Controller]:
-    """`storing` opens the store for sweeps, and leaves the loads used off however it ends."""
+    """`storing` opens the store for sweeps. It and `switching` leave the loads off in any case."""
     if trace:
         check_trace_path(trace, config)
     if process := holder_of(store_resource(config)):
@@ -58,12 +58,13 @@ def controller(
             stack.enter_context(recorder)
             site = Site(config.settings, clock, recorder.put, guard=memory.guard(clock))
             stack.enter_context(closing(site)).refuse_swaps(memory.identities)
+            site.recall(memory.responses)
             operations = Operations(site, recorder.flush)
         else:
             site = stack.enter_context(closing(Site(config.settings, clock)))
             operations = Operations(site)
         stack.enter_context(tracing(trace, partial(Traces().answer, site)))
-        if storing:
+        if storing or switching:
             stack.enter_context(on_signal(lambda: site.halt(STOPPED)))
             stack.callback(_end_safe, site)
         claim.serve(partial(_while_busy, operations))

@@ -207,13 +207,32 @@ def simulate(
     latency: Annotated[
         float, typer.Option(min=0, max=10_000, metavar="MS", help="Delay before each reply.")
     ] = 2.0,
+    refresh: Annotated[
+        float | None,
+        typer.Option(min=0, max=1000, metavar="MS", help="How often the loads' meters refresh."),
+    ] = None,
+    stagger: Annotated[
+        float | None,
+        typer.Option(min=0, max=1, metavar="SHARE", help="Of that period, how far I follows V."),
+    ] = None,
+    loop: Annotated[
+        float | None,
+        typer.Option(min=0, max=1000, metavar="MS", help="The time constant of the loads' loops."),
+    ] = None,
+    zero: Annotated[
+        float | None,
+        typer.Option(min=-1000, max=1000, metavar="MA", help="What they read with no current."),
+    ] = None,
 ) -> None:
     """Serve a config's instruments on loopback sockets and ptys, always in daylight."""
     settings = read_config(config, with_drivers=True).settings
     from daq.simulation.rig import CannotSimulate
     from daq.simulation.serving import serve_until_stopped
 
+    in_thousandths = {"refresh": refresh, "loop": loop, "zero": zero}
+    habits = {name: x / 1000 for name, x in in_thousandths.items() if x is not None}
+    habits |= {} if stagger is None else {"stagger": stagger}
     try:
-        serve_until_stopped(settings, latency / 1000, lambda line: print(line, flush=True))
+        serve_until_stopped(settings, latency / 1000, habits, lambda line: print(line, flush=True))
     except CannotSimulate as error:
         raise WrongUsage(str(error)) from None

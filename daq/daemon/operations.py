@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
-from config.values import format_duration, suggest
+from config.values import suggest
+from daq.daemon.commissioning import check_instrument
 from daq.daemon.control import ControlError, Message
-from daq.measuring.cycle import request_for
-from daq.measuring.multiplexer import TRAVEL_SECONDS
 from daq.measuring.site import Site, at_once
 from daq.measuring.station import NotSwept
-from drivers.errors import InstrumentError, Refused
-from drivers.load import Tracer
 from processing.sweep.timestamps import to_text
 
 HELD_SAFE = "held safe by `ivdaq safe`"
@@ -30,7 +28,7 @@ class Operations:
             case {"do": "read"}:
                 return {"sensors": self._read()}
             case {"do": "check"}:
-                instruments = at_once(self._check, list(self._site.sessions))
+                instruments = at_once(partial(check_instrument, self._site), [*self._site.sessions])
                 return {"instruments": instruments, "sensors": self._read()}
             case {"do": "safe"}:
                 self._site.halt(HELD_SAFE)
@@ -82,49 +80,3 @@ class Operations:
                 }
             )
         return rows
-
-    def _check(self, name: str) -> Message:
-        session = self._site.sessions[name]
-        row: Message = {"instrument": name, "driver": session.driver.options.driver}
-        row |= {"identity": None, "reading": None, "faults": [], "notes": []}
-        try:
-            with session.use(urgent=True) as driver:
-                row["identity"] = session.identity
-                if isinstance(driver, Tracer):
-                    self._check_load(name, driver, row)
-        except (InstrumentError, Refused) as error:
-            row["faults"].append(str(error).removeprefix(f"{name}: "))
-        if isinstance(session.driver, Tracer):
-            row["faults"] += self._check_schedule(name, session.driver, row.pop("seconds", {}))
-        return row
-
-    def _check_load(self, name: str, load: Tracer, row: Message) -> None:
-        settings = self._site.settings
-        modules = {module: settings.modules[module] for module in settings.modules_on(name)}
-        point = load.peek()
-        row["reading"] = {"v": point.v, "i": point.i}
-        row["seconds"] = {key: load.sweep_time(request_for(m)) for key, m in modules.items()}
-        if None in load.ratings:
-            row["notes"].append("ratings unknown: set max_voltage, max_current and max_power")
-        if excess := load.ratings.excess(point.v, point.i, None):
-            row["faults"].append(excess)
-        if point.v < -1:
-            row["faults"].append("reversed polarity")
-        for key, module in modules.items():
-            sheet = module.nameplate
-            if excess := load.ratings.excess(sheet.v_oc, sheet.i_sc, sheet.p_mp):
-                row["faults"].append(f"{key} is refused: its nameplate's {excess}")
-
-    def _check_schedule(self, name: str, load: Tracer, measured: dict[str, float]) -> list[str]:
-        """Whether the sweeps on a load fit their slots; an absent load counts as at its fastest."""
-        settings = self._site.settings
-        needs, share = [], 0.0
-        for key in settings.modules_on(name):
-            module, period = settings.modules[key], settings.sweep_period(key)
-            fastest = module.points * max(load.point_time, module.settling_time)
-            seconds = measured.get(key, fastest) + 2 * TRAVEL_SECONDS * bool(module.switch)
-            needs.append(f"{key} takes about {seconds:.1f} s every {format_duration(period)}")
-            share += seconds / period
-        if share <= 1:
-            return []
-        return [f"the schedule cannot fit: {', '.join(needs)}; use fewer points or longer slots"]

@@ -13,6 +13,7 @@ from daq.daemon.store_keeper import StoreKeeper
 from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.fault_log import FaultLog
+from daq.measuring.load_response import RESPONSE_PREFIX
 from daq.measuring.slots import Ledger
 from storage.queries.latest import (
     last_identities,
@@ -37,6 +38,7 @@ class Memory:
     identities: dict[str, str] = field(default_factory=dict)
     alarms: dict[str, str] = field(default_factory=dict)
     has_run: bool = False
+    responses: dict[str, str] = field(default_factory=dict)
     unread: bool = False
     """The store could not be read yet, as on a full disk."""
 
@@ -83,4 +85,9 @@ def _recall(db: Database, settings: Settings) -> Memory:
         last_identities(db, site, settings.instruments),
         raised_alarms(db, site),
         latest_event(db, site, "", "started") is not None,
+        {
+            name: event["detail"]
+            for name in settings.instruments
+            if (event := latest_event(db, site, RESPONSE_PREFIX + name))
+        },
     )

@@ -90,6 +90,7 @@ class Daemon:
         self._guard, self._faults, self._clock = guard, faults, SystemClock()
         self._site = self._build(config.settings)
         self._site.refuse_swaps(memory.identities)
+        self._site.recall(memory.responses)
         self._scheduler = Scheduler(self._site, Ledger(config.settings, memory.slots, recorder.put))
         self._watch = AlarmWatch(
             config, memory.alarms, self._own_alarms, recorder.put, self._clock, faults
@@ -197,6 +198,7 @@ class Daemon:
         self._claim.change(daemon_resources(config))
         site = self._build(config.settings)
         site.halt(held)
+        site.recall(self._site.responses)
         self._site, self._pending = site, None
         self._scheduler = Scheduler(site, Ledger(config.settings, accounted, self._recorder.put))
         self._adopt(config)

@@ -1,17 +1,25 @@
 """The measurement cycle: one curve, with the weather before, during and after it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple
 
-from config.settings import Module, Settings
+from config.settings import Settings
 from daq.measuring.clock import Clock
 from daq.measuring.sampler import Observation
 from daq.measuring.sensors import Sensors
-from drivers.load import SweepRequest, Tracer
-from processing.sweep.calibration import calibrate
+from drivers.load import Load, SweepRequest, Trace, Tracer
+from processing.sweep.calibration import CURRENT_ZERO, REPEATED_CURRENT, calibrate
 from processing.sweep.raw import Points, Sample, Sweep
 
 _LONGEST_LEAD_SECONDS = 1.0
+# Without `points`, a sweep is planned for this many seconds, with no fewer than this many points.
+# A tracked module gives less power while it is swept, so it is given less time while that costs
+# no accuracy.
+_SWEEP, _TRACKED_SWEEP = (15.0, 16), (6.6, 30)
+# The share of a load's time that its sweeps are planned for.
+_BUSY = 0.7
 
 
 class Ready(NamedTuple):
@@ -33,8 +41,21 @@ def lead_time(period: float) -> float:
     return min(_LONGEST_LEAD_SECONDS, period / 10)
 
 
-def request_for(module: Module, stopping: Callable[[], bool] = lambda: False) -> SweepRequest:
-    return SweepRequest(module.points, module.direction, module.settling_time, stopping)
+def request_for(
+    settings: Settings, name: str, load: Tracer, stopping: Callable[[], bool] = lambda: False
+) -> SweepRequest:
+    """Where the config is silent, the load's response sets the pace and the number of points."""
+    module = settings.modules[name]
+    given, is_paced = module.model_fields_set, isinstance(load, Load) and load.has_bench_meter
+    wait = 0.0 if is_paced and "settling_time" not in given else module.settling_time
+    request = SweepRequest(module.points, module.direction, wait, stopping, module.poa is None)
+    if "points" in given:
+        return request
+    sweeps_a_second = sum(1 / settings.sweep_period(x) for x in settings.modules_on(module.load))
+    for seconds, fewest in [_SWEEP, *[_TRACKED_SWEEP] * (module.between_sweeps == "mpp")]:
+        points = load.points_within(min(seconds, _BUSY / sweeps_a_second), request, fewest)
+        request = replace(request, points=points)
+    return request
 
 
 def sensor_names(settings: Settings, module: str) -> list[str]:
@@ -45,6 +66,8 @@ def irradiance(
     settings: Settings, module: str, weather: Mapping[str, Observation], now: float
 ) -> float | None:
     sensor = settings.modules[module].poa
+    if sensor is None:
+        return None
     _, raw, fault = weather[sensor]
     return None if raw is None or fault else calibrate(settings, sensor, "poa_global", now, raw)
 
@@ -65,9 +88,15 @@ def take_sweep(
     """Sweep a module that is connected to a load that is off. Leaves the load on."""
     module = settings.modules[name]
     seen = {sensor: [observation] for sensor, observation in before.items()}
+    request, sampling = request_for(settings, name, load, stopping), ExitStack()
+    if module.poa and before[module.poa].fault:
+        request = replace(request, repeat=True)
     time, began = clock.now(), clock.monotonic()
-    with sensors.sampler(module.poa, module.poa_every).adding_to(seen[module.poa]):
-        trace = load.sweep(request_for(module, stopping))
+    with sampling:
+        if module.poa:
+            sampler = sensors.sampler(module.poa, module.poa_every)
+            sampling.enter_context(sampler.adding_to(seen[module.poa]))
+        trace = load.sweep(request)
         duration = clock.monotonic() - began
     for sensor, observation in sensors.read(sensor_names(settings, name)).items():
         seen[sensor].append(observation)
@@ -92,7 +121,20 @@ def take_sweep(
                 for sensor in names
             }
             for quantity, names in settings.sensors_of(name).items()
-        },
+        }
+        | _readings_of_load(module.load, trace, began),
         reported=trace.reported,
-        flags=trace.flags,
+        flags=(*trace.flags, *["drift_unknown"] * (request.repeat and not trace.repeated)),
     )
+
+
+def _readings_of_load(load: str, trace: Trace, began: float) -> dict[str, dict[str, list[Sample]]]:
+    """They bear the name of the load's current calibration, which thus applies to them."""
+    found = {}
+    if trace.zero:
+        found[CURRENT_ZERO] = [Sample(0, trace.zero)]
+    if trace.repeated:
+        found[REPEATED_CURRENT] = [
+            Sample(round((point.at or began) - began, 3), point.i) for point in trace.repeated
+        ]
+    return {quantity: {f"{load}.current": samples} for quantity, samples in found.items()}

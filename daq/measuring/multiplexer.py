@@ -11,7 +11,8 @@ from drivers.session import Session
 
 # Long enough for a contactor driven by the relay to move and stop bouncing.
 TRAVEL_SECONDS = 0.1
-_DECAY_CHECKS = 5
+# A meter whose response is not known yet may go on showing the old current for a second or more.
+_DECAY_CHECKS = 20
 
 
 class Branch(NamedTuple):

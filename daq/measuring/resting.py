@@ -1,104 +1,99 @@
-"""Hold a module at a voltage or at maximum power between sweeps, and account for its energy."""
+"""A module's time between two slots: hold it, and take that up again after an interruption."""
 
+import logging
 from collections.abc import Callable
-from itertools import pairwise
 
-from config.settings import Settings
-from daq.measuring.clock import Clock, slot_number
-from drivers.load import Load, Point
-from processing.sweep.calibration import calibrate_power
-from processing.sweep.raw import Power
+from daq.measuring.circuit import Circuit
+from daq.measuring.clock import Clock
+from daq.measuring.energy_log import EnergyLog
+from daq.measuring.tracker import Holder
+from drivers.errors import InputOff, InstrumentError, Interrupted, NoVoltage, Refused
+from drivers.load import Load, check_connected
 
-# As fractions of the voltage: the probing step, and the largest correction at one time.
-_PROBE = 0.01
-_LARGEST_MOVE = 0.03
-# Near the peak, dlnP/dlnV falls by about 18 for each unit of lnV; 25 keeps the step stable.
-_CURVATURE = 25.0
-_VMP_OVER_VOC = 0.8
+log = logging.getLogger(__name__)
 
+PASSING = (InstrumentError, InputOff, NoVoltage)
+"""Faults after which a module may be held again before its next sweep."""
 
-class Holder:
-    """Keeps a load at one voltage."""
-
-    def __init__(self, voltage: float, settling_time: float) -> None:
-        self.voltage = voltage
-        self._settling_time = settling_time
-
-    def read(self, load: Load) -> Point:
-        return load.within_ratings(load.measure())
-
-    def step(self, load: Load) -> Point:
-        """Returns the operating point in which the module was found."""
-        return self.read(load)
+# An input that keeps going off is tripping, on a load that cannot say so.
+_MOST_RESTARTS = 3
+_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 30.0, 600.0
 
 
-class Tracker(Holder):
-    """Follows the power peak from where the last curve had it.
-
-    A probe is compared with the mean of a reading before it and one after, which cancels a steady
-    change of light; plain perturb-and-observe would walk away with the cloud.
-    """
-
-    _side = 1
-
-    def step(self, load: Load) -> Point:
-        before = self.read(load)
-        if before.i <= 0 or before.v < self.voltage * (1 - 5 * _PROBE):
-            # Voc has fallen below the set point, so there is no slope to follow.
-            self.voltage = max(_VMP_OVER_VOC * before.v, load.floor)
-        else:
-            self._side = -self._side
-            offset = self._side * _PROBE
-            probe = load.measure_at(self.voltage * (1 + offset), self._settling_time)
-            after = load.measure_at(self.voltage, self._settling_time)
-            power = (before.v * before.i + after.v * after.i) / 2
-            slope = (probe.v * probe.i / power - 1) / offset if power > 0 else 0.0
-            move = offset / 2 + slope / _CURVATURE
-            self.voltage *= 1 + max(-_LARGEST_MOVE, min(move, _LARGEST_MOVE))
-        load.set_voltage(max(self.voltage, load.floor))
-        return before
-
-
-class EnergyLog:
-    """Integrates operating points by the trapezoid rule, in step with the weather log."""
+class Rest:
+    """No method raises for a fault of the hardware: the load is then left safe."""
 
     def __init__(
-        self, settings: Settings, module: str, clock: Clock, record: Callable[[Power], None]
+        self, holder: Holder, energy: EnergyLog, circuit: Circuit, clock: Clock, *, at_dawn: bool
     ) -> None:
-        self._settings, self._module = settings, module
-        self._period = settings.schedule.weather_every
-        self._clock, self._record = clock, record
-        self._began = 0.0
-        self._points: list[tuple[float, Point]] = []
+        self.module = energy.module
+        self.is_on = False
+        self.at_dawn = at_dawn
+        """Whether it has yet to begin, when the light allows."""
+        self._holder, self._energy, self._circuit, self._clock = holder, energy, circuit, clock
+        self._restarts = _MOST_RESTARTS
+        self._pause, self._resume_at = _FIRST_PAUSE_SECONDS, float("-inf")
 
-    def add(self, point: Point) -> None:
-        now, entry = self._clock.now(), (self._clock.monotonic(), point)
-        self._points.append(entry)
-        if slot_number(now, self._period) != slot_number(self._began, self._period):
-            self.flush()
-            self._points.append(entry)
-        if len(self._points) == 1:
-            self._began = now
+    @property
+    def is_due(self) -> bool:
+        """Whether to try to switch the load on again."""
+        return self._circuit.known_safe and self._clock.monotonic() >= self._resume_at
 
-    def flush(self) -> None:
-        points, self._points = self._points, []
-        duration = points[-1][0] - points[0][0] if points else 0.0
-        if duration <= 0:
-            return
+    def begin(self) -> None:
+        """Straight after a sweep, which has left the load on."""
+        self._attempt(self._take_up)
 
-        def mean(of: Callable[[Point], float]) -> float:
-            spans = pairwise(points)
-            return sum((t1 - t0) * (of(a) + of(b)) / 2 for (t0, a), (t1, b) in spans) / duration
+    def resume(self, connect: Callable[[Load], None]) -> None:
+        """From a load that is off, and may have lost its set-up."""
 
-        raw = Power(
-            self._settings.site.name,
-            self._module,
-            self._began,
-            power=None,
-            duration=duration,
-            load=self._settings.modules[self._module].load,
-            raw_voltage=mean(lambda point: point.v),
-            raw_current=mean(lambda point: point.i),
-            raw_power=mean(lambda point: point.v * point.i),
-        )
-        self._record(calibrate_power(raw, self._settings))
+        def from_open_circuit(load: Load) -> None:
+            connect(load)
+            v_oc = load.within_ratings(load.open_circuit()).v
+            check_connected(v_oc, load.floor)
+            load.switch_on(v_oc)
+            self._take_up(load, v_oc)
+
+        self._attempt(from_open_circuit, afresh=True)
+
+    def mind(self, *, last: bool) -> None:
+        """Log the power and, unless for the last time, follow the peak."""
+
+        def follow(load: Load) -> None:
+            load.check_running()
+            point = self._holder.read(load) if last else self._holder.step(load)
+            self._energy.add(point, load.zero)
+
+        self._attempt(follow)
+
+    def pause(self) -> None:
+        """The caller is about to switch the load off, or to use it."""
+        self._energy.flush()
+        self.is_on = False
+
+    def _take_up(self, load: Load, v_oc: float | None = None) -> None:
+        self._energy.add(self._holder.begin(load, v_oc), load.zero)
+        self.is_on, self.at_dawn = True, False
+
+    def _attempt(self, work: Callable[[Load], None], *, afresh: bool = False) -> None:
+        try:
+            with self._circuit.session.use(afresh=afresh) as load:
+                assert isinstance(load, Load)
+                work(load)
+        except (InstrumentError, Refused, Interrupted) as error:
+            self._failed(error)
+            self.pause()
+            self._circuit.fall_back()
+
+    def _failed(self, error: Exception) -> None:
+        self._restarts -= isinstance(error, InputOff)
+        if self._restarts < 0 or not isinstance(error, PASSING):
+            self._resume_at = float("inf")
+            if not isinstance(error, Interrupted):
+                log.warning("%s is open until its next sweep: %s", self.module, error)
+        elif self.is_on:
+            log.warning("%s is open until its load can be switched on: %s", self.module, error)
+        else:
+            # Asking ever less often spares the relays of a module that is unplugged.
+            pause = self._pause if isinstance(error, NoVoltage) else 0.0
+            self._resume_at = self._clock.monotonic() + pause
+            self._pause = min(self._pause + pause, _LONGEST_PAUSE_SECONDS)

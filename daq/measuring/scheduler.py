@@ -196,5 +196,5 @@ class Scheduler:
 
     def _track(self) -> None:
         for name, station in self._site.stations.items():
-            if station.is_resting:
+            if station.needs_tracking:
                 self._workers[name].offer("track", station.track)

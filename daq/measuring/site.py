@@ -89,6 +89,16 @@ class Site:
             others = {identity: other for other, identity in loads.items() if identity != own}
             self.sessions[name].others = others
 
+    @property
+    def responses(self) -> dict[str, str]:
+        """What is known of each load's response, for `recall`."""
+        return {name: x for name, each in self.stations.items() if (x := each.responses.latest)}
+
+    def recall(self, responses: Mapping[str, str]) -> None:
+        """Take up the loads' responses from an earlier run, so that they need not be measured."""
+        for name, station in self.stations.items():
+            station.responses.latest = responses.get(name)
+
     def halt(self, reason: str | None) -> None:
         """Drop any sweep under way and take no more; None lets them go on."""
         self.halted = reason

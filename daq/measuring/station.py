@@ -2,29 +2,35 @@
 
 import logging
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from config.settings import Settings
+from daq.measuring.circuit import Circuit
 from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.cycle import Ready, irradiance, is_dark, sensor_names, take_sweep
+from daq.measuring.energy_log import EnergyLog
+from daq.measuring.load_response import ResponseLog
 from daq.measuring.multiplexer import Multiplexer
 from daq.measuring.records import Measurement, Record
-from daq.measuring.resting import EnergyLog, Holder, Tracker
+from daq.measuring.resting import PASSING, Rest
 from daq.measuring.sampler import Observation
 from daq.measuring.sensors import Sensors
+from daq.measuring.tracker import holder_for
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import Load, Tracer
 from drivers.session import Session
 from processing.sweep.raw import Sweep
 from processing.sweep.result import derive
+from processing.sweep.sun import sun_elevation
 from storage.store.records import Slot
 
 log = logging.getLogger(__name__)
 
-_RELAY_RETRY_SECONDS = 10.0
+# A step test takes about this many times as long as the load takes to settle.
+_STEP_TEST_SETTLINGS = 40
 # Curves that are modelled side by side take longer, and each its own memory.
 _MODELLING = threading.Lock()
 
@@ -51,31 +57,36 @@ class Station:
         self.session = session
         self.halted: str | None = None
         """While this gives a reason, nothing is switched on and a sweep under way is dropped."""
-        self.settings, self._multiplexer, self._sensors = settings, multiplexer, sensors
+        self.settings, self._sensors = settings, sensors
         self._clock, self._guard, self._record = clock, guard, record
         self.advanced_at = clock.monotonic()
         """When a sweep last reached a new point."""
+        self.responses = ResponseLog(session, settings.site.name, clock, record)
         self._lock = threading.RLock()
-        self._known_safe = False
-        self._switched_on = False
-        self._recover_at = float("-inf")
-        self._resting: tuple[Holder, EnergyLog] | None = None
+        self._circuit = Circuit(session, multiplexer, clock)
+        self._rest: Rest | None = None
         self._ready: Ready | None = None
 
     @property
     def is_resting(self) -> bool:
         """Whether it is holding a module at a voltage."""
-        return self._resting is not None
+        rest = self._rest
+        return rest is not None and rest.is_on
+
+    @property
+    def needs_tracking(self) -> bool:
+        """Whether it is holding a module, or waits to."""
+        return self._rest is not None
 
     @property
     def is_adrift(self) -> bool:
         """Whether it may be on with nobody minding it."""
-        return not (self._known_safe or self.is_resting)
+        return not (self._circuit.known_safe or self.is_resting)
 
     @property
     def needs_making_safe(self) -> bool:
         """Whether it has been reached, and not been confirmed safe since."""
-        return self.session.identity is not None and not self._known_safe
+        return self.session.identity is not None and not self._circuit.known_safe
 
     def prepare(self, module: str, slot_time: float) -> None:
         """Do ahead of a slot all that switches nothing on, so that its sweep starts on time."""
@@ -91,7 +102,7 @@ class Station:
             # After a failure the slot tries again, and records the cause.
             with suppress(InstrumentError, Refused), self.session.use(afresh=True):
                 self._ready = Ready(module, settings, weather, self._clock.monotonic())
-            self._fall_back()
+            self._circuit.fall_back()
 
     def fill(self, slot: Slot) -> None:
         """Sweep for a slot of the schedule, and record what came of it."""
@@ -106,6 +117,7 @@ class Station:
             self._record(replace(slot, outcome="missed", cause=f"internal error: {error!r}"))
         else:
             self._record(measurement._replace(slot=replace(slot, outcome="swept")))
+            self._renew_response(measurement, slot.period)
 
     def measure(self, module: str, min_irradiance: float | None = None) -> Measurement:
         """Run the cycle once, leaving the load resting or safe. Raises NotSwept."""
@@ -114,51 +126,72 @@ class Station:
             settings, doubt = self.settings, self._guard.doubt()
             try:
                 sweep = self._sweep(settings, module, min_irradiance)
-            except BaseException:
-                self._fall_back()
+            except BaseException as failure:
+                self._end_rest()
+                self._circuit.fall_back()
+                if isinstance(failure, Dark) or isinstance(failure.__cause__, PASSING):
+                    self._plan_rest(settings, module, at_dawn=isinstance(failure, Dark))
                 raise
             if doubt or self._guard.doubt():
                 sweep = replace(sweep, flags=(*sweep.flags, "clock_untrusted"))
             with _MODELLING:
                 result = derive(sweep, settings)
-            self._rest(settings, module, result.model.v_mp)
+            if result.model.v_mp or settings.modules[module].between_sweeps != "mpp":
+                self._plan_rest(settings, module, result.model.v_mp or 0.0)
+            if self._rest:
+                self._rest.begin()
+            else:
+                self._circuit.fall_back()
             return Measurement(sweep, result, settings)
 
     def track(self, *, last: bool = False) -> None:
         """Mind a resting module: log its power and, unless for the last time, follow its peak."""
         with self._lock:
-            if self._resting is None:
-                return
-            holder, energy = self._resting
+            if (rest := self._rest) and rest.is_on:
+                rest.mind(last=last)
+            elif rest and not last and rest.is_due and (not rest.at_dawn or self._dawned(rest)):
+                self._resume(rest)
+
+    @contextmanager
+    def connected(self, module: str | None) -> Iterator[Tracer]:
+        """The load, off and connected to a module or to none.
+
+        A rest that this breaks is taken up again. Raises InstrumentError or Refused.
+        """
+        with self._lock:
+            if self.halted:
+                raise Refused(self.halted)
+            self._ready, rest = None, self._rest if self.is_resting else None
+            if rest:
+                rest.pause()
             try:
-                with self.session.use() as load:
-                    assert isinstance(load, Load)
-                    load.check_running()
-                    energy.add(holder.read(load) if last else holder.step(load))
-            except (InstrumentError, Refused) as error:
-                log.warning("%s: off until its next sweep: %s", self.session.name, error)
-                self._fall_back()
+                with self.session.use(afresh=True, urgent=True) as load:
+                    if module:
+                        self._circuit.connect(load, module, self.settings.modules[module].nameplate)
+                    yield load
+            except Interrupted:
+                raise Refused(self.halted) from None
+            finally:
+                self._circuit.fall_back()
+                if rest:
+                    self._resume(rest)
+
+    def must_stop(self) -> bool:
+        """Asked at every point of a sweep or a step test."""
+        self.advanced_at = self._clock.monotonic()
+        return self.halted is not None
 
     def make_safe(self, *, urgent: bool = True) -> None:
         """Load off and relays open, both confirmed. Raises InstrumentError or Refused."""
         with self._lock:
             self._end_rest()
-            self._known_safe = False
-            try:
-                with self.session.use(urgent=urgent) as load:
-                    self._multiplexer.disconnect(load, urgent=urgent)
-            except InstrumentError:
-                if urgent and self.session.identity:
-                    with suppress(InstrumentError):
-                        self.session.driver.switch_off_blind()
-                raise
-            self._known_safe = True
+            self._circuit.make_safe(urgent=urgent)
 
     def recover(self) -> None:
         """Try again to make safe a load that is adrift, as often as its back-off allows."""
         with self._lock:
-            if self.is_adrift and self._clock.monotonic() >= self._recover_at:
-                self._fall_back()
+            if self.is_adrift:
+                self._circuit.recover()
 
     def _sweep(self, settings: Settings, name: str, min_irradiance: float | None) -> Sweep:
         ready, self._ready = self._ready, None
@@ -166,7 +199,7 @@ class Station:
             raise NotSwept(self.halted)
         module = settings.modules[name]
         if ready and ready.serves(name, settings, self._clock.monotonic()):
-            before, afresh = ready.weather | self._sensors.read([module.poa]), False
+            before, afresh = ready.weather | self._sensors.read(filter(None, [module.poa])), False
         else:
             before, afresh = self._sensors.read(sensor_names(settings, name)), True
         poa = self._poa(settings, name, before)
@@ -175,13 +208,11 @@ class Station:
         self._end_rest()
         try:
             with self.session.use(afresh=afresh) as load:
-                sheet = module.nameplate
-                if excess := load.ratings.excess(sheet.v_oc, sheet.i_sc, sheet.p_mp):
-                    raise Refused(f"the nameplate's {excess}")
-                self._known_safe, self._switched_on = False, True
-                self._multiplexer.connect(load, name)
+                self._circuit.connect(load, name, module.nameplate)
+                if self.responses.ensure(load, self.must_stop):
+                    before = self._sensors.read(sensor_names(settings, name))
                 return take_sweep(
-                    settings, name, load, self._sensors, before, self._clock, self._must_stop
+                    settings, name, load, self._sensors, before, self._clock, self.must_stop
                 )
         except Interrupted:
             raise NotSwept(f"{self.halted}, in mid-sweep") from None
@@ -195,46 +226,42 @@ class Station:
         now = self._guard.at_least() if self._guard.doubt() else self._clock.now()
         return irradiance(settings, name, weather, now)
 
-    def _rest(self, settings: Settings, name: str, v_mp: float | None) -> None:
-        module = settings.modules[name]
-        holder = None
-        if isinstance(module.between_sweeps, float):
-            holder = Holder(module.between_sweeps, module.settling_time)
-        elif module.between_sweeps == "mpp" and v_mp:
-            holder = Tracker(v_mp, module.settling_time)
-        if holder is None or self.halted:
-            self._fall_back()
+    def _renew_response(self, measurement: Measurement, period: float) -> None:
+        """After the sweep has been handed on, in steady light, and if the slot has room for it."""
+        sweep, model, load = measurement.sweep, measurement.result.model, self.session.driver
+        if not (isinstance(load, Load) and load.response and model.i_sc):
             return
-        energy = EnergyLog(settings, name, self._clock, self._record)
-        try:
-            with self.session.use() as load:
-                assert isinstance(load, Load)
-                load.hold(holder.voltage)
-                self._clock.sleep(module.settling_time)
-                energy.add(load.within_ratings(load.measure()))
-        except (InstrumentError, Refused) as error:
-            log.warning("%s cannot rest at %.2f V: %s", name, holder.voltage, error)
-            self._fall_back()
-        else:
-            self._resting = holder, energy
+        sharing = len(measurement.settings.modules_on(self.session.name))
+        needed = sharing * (sweep.duration or 0) + _STEP_TEST_SETTLINGS * load.response.settling
+        steady = all(flag.name != "irradiance_drift" for flag in model.flags)
+        if steady and needed + 3 < period and self.responses.is_due(model.i_sc):
+            with suppress(InstrumentError, Refused), self.connected(sweep.module):
+                self.responses.measure(load, self.must_stop)
+
+    def _plan_rest(
+        self, settings: Settings, name: str, v_mp: float = 0.0, *, at_dawn: bool = False
+    ) -> None:
+        if (holder := holder_for(settings.modules[name], v_mp)) and not self.halted:
+            energy = EnergyLog(settings, name, self._clock, self._record)
+            self._rest = Rest(holder, energy, self._circuit, self._clock, at_dawn=at_dawn)
+
+    def _resume(self, rest: Rest) -> None:
+        def connect(load: Load) -> None:
+            self._circuit.connect(load, rest.module, self.settings.modules[rest.module].nameplate)
+            self.responses.ensure(load, self.must_stop)
+
+        if not self.halted:
+            rest.resume(connect)
+
+    def _dawned(self, rest: Rest) -> bool:
+        settings = self.settings
+        if sun_elevation(self._clock.now(), settings.site.latitude, settings.site.longitude) < -1:
+            return False
+        weather = self._sensors.read(filter(None, [settings.modules[rest.module].poa]))
+        poa = self._poa(settings, rest.module, weather)
+        return not is_dark(poa, settings.schedule.min_irradiance)
 
     def _end_rest(self) -> None:
-        if self._resting:
-            self._resting[1].flush()
-            self._resting = None
-
-    def _fall_back(self) -> None:
-        """Make safe unless it is known to be; `recover` goes on trying if that fails."""
-        urgent, self._switched_on = self._switched_on, False
-        try:
-            if not self._known_safe:
-                self.make_safe(urgent=urgent)
-        except InstrumentError:
-            pass  # The session has reported it, and paces the next attempt.
-        except Refused:
-            self._recover_at = self._clock.monotonic() + _RELAY_RETRY_SECONDS
-
-    def _must_stop(self) -> bool:
-        """Asked at every point of a sweep."""
-        self.advanced_at = self._clock.monotonic()
-        return self.halted is not None
+        if self._rest:
+            self._rest.pause()
+            self._rest = None

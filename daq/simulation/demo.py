@@ -25,8 +25,8 @@ from storage.store.records import Event
 
 COMPARED = ("i_sc", "v_oc", "p_mp")
 COMPARED_ABOVE = 400.0
-# A real load's pace, which makes a sweep last 6 s.
-_LOAD_LATENCY = 0.05
+# One load repeats its readings and has a false zero, and one is slow to reach its levels.
+_HABITS = {"load1": {"refresh": 0.12, "stagger": 0.5, "zero": 0.03}, "load3": {"loop": 0.03}}
 
 Errors = Mapping[str, Mapping[str, list[float]]]
 """By module and parameter, each sweep's error in %."""
@@ -79,8 +79,6 @@ def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> 
 
     simulation = flat_out.simulated_site(settings, clock, scene.weather, waiting.append, sources)
     with recorder, simulation as (site, rig):
-        for load in site.stations:
-            rig.device_of(load).latency = _LOAD_LATENCY
         if scene.curves:
             period = min(float(np.median(np.diff([*scene.slots, scene.end]))), DAY)
             jobs = (
@@ -90,6 +88,8 @@ def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> 
             )
             flat_out.run(site, jobs, pace)
         else:
+            for load, habits in _HABITS.items():
+                rig.give_habits(load, **habits)
             flat_out.run(site, flat_out.scheduled(site, scene.start, scene.end), pace)
         site.make_safe()
         waiting.append(Event(settings.site.name, clock.now(), "", "stopped", "the demo ended"))

@@ -2,8 +2,10 @@
 
 import ipaddress
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from config.settings import Settings
 from daq.simulation.models import MODELS, Hookup
@@ -61,6 +63,11 @@ class Rig:
         self.devices: dict[str, Device] = {}
         """By endpoint: instruments that share a connection share a device."""
         self.instruments = {name: self._build(name) for name in settings.instruments}
+
+    def give_habits(self, *loads: str, **habits: Any) -> None:
+        """Change how these loads respond, or all. The keys are those of `Habits`."""
+        for name in loads or self.sinks:
+            self.sinks[name].habits = replace(self.sinks[name].habits, **habits)
 
     def light(self) -> tuple[float, float]:
         return self._signal("poa_global"), self._signal("temp_module")

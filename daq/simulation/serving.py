@@ -1,7 +1,7 @@
 """Serve a site's simulated instruments in real time, for another process to measure."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 
 from config.settings import Settings
@@ -16,7 +16,9 @@ _FROM_SECONDS = 11 * 3600
 _SPAN_SECONDS = 4 * 3600
 
 
-def serve_until_stopped(settings: Settings, latency: float, say: Callable[[str], None]) -> None:
+def serve_until_stopped(
+    settings: Settings, latency: float, habits: Mapping[str, float], say: Callable[[str], None]
+) -> None:
     tune_for_threads()
     clock, scene = SystemClock(), made_up(settings, days=1)
     began = clock.monotonic()
@@ -26,6 +28,7 @@ def serve_until_stopped(settings: Settings, latency: float, say: Callable[[str],
         return scene.start + _FROM_SECONDS + min(elapsed, 2 * _SPAN_SECONDS - elapsed)
 
     rig = Rig(settings, clock, scene.weather, sky_time)
+    rig.give_habits(**habits)
     stops: list[bool] = []
     with on_signal(lambda: stops.append(True)), ExitStack() as wires:
         for endpoint, device in rig.devices.items():

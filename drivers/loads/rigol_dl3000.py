@@ -23,8 +23,8 @@ class RigolDl3000(ScpiLoad):
     tested = "simulator only"
     options_model = RigolOptions
     serial_termination = "\r\n"
-    # Each of the two readings integrates for ten line cycles.
-    point_time = 0.4
+    # It answers at once, from a meter that is refreshed about this often.
+    point_time = 0.2
     commands = Commands(
         identity=r"RIGOL[^,]*,\s*DL30\d\d",
         # :SOUR:FUNC:MODE? cannot confirm the first: after power-up it says WAV in fixed mode.
@@ -37,7 +37,6 @@ class RigolDl3000(ScpiLoad):
         on=":SOUR:INP:STAT ON",
         off=":SOUR:INP:STAT OFF",
         state=":SOUR:INP:STAT?",
-        # The :FETC: forms are quicker, but repeat the last window's value.
         voltage=":MEAS:VOLT?",
         current=":MEAS:CURR?",
         error=":SYST:ERR?",

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, NoReturn, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from drivers.errors import InstrumentError, Refused
+from drivers.errors import InputOff, InstrumentError, Refused
 from drivers.instrument import Options
 from drivers.load import Load, LoadOptions, Point, Ratings, SweepRequest, Trace
 from drivers.loads.commands import Commands, filled
@@ -145,10 +145,12 @@ class ScpiLoad(Load):
         if tripped := self._trips():
             raise Refused(f"the load's protection tripped: {', '.join(tripped)}")
         if not self.is_on():
-            raise Refused("the load's input went off by itself, as it does when a protection trips")
+            raise InputOff(
+                "the load's input went off by itself, as it does when a protection trips"
+            )
 
     def open_circuit(self) -> Point:
-        point = self.measure()
+        point = super().open_circuit()
         # A load's body diode clamps a reversed module, and not every load shows the sign.
         if point.v < 2 and (reversed_at := [t for t in self._trips() if "revers" in t]):
             raise Refused(f"reversed polarity: the load reports {reversed_at[0]}")

@@ -65,6 +65,7 @@ class SourceMeter(Load):
     notices: ClassVar[tuple[str, ...]] = ()
     """The codes in its error queue that refuse nothing."""
     model = ""
+    has_bench_meter = False
     sustained = 1.0
     """The share of a corner's current that it may sink for ever."""
 

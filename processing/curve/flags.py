@@ -33,6 +33,10 @@ FLAGS: dict[str, FlagKind] = {
     "calibration_expired": FlagKind("A calibration in use is past its due date.", False),
     "clock_untrusted": FlagKind("The controller's clock was evidently wrong.", True),
     "not_regulating": FlagKind("The load did not follow its set points.", True),
+    "unsettled": FlagKind("The load had not settled when it was read.", True),
+    "zero_offset": FlagKind("The load read a large current with its input off.", True),
+    "drift_unknown": FlagKind("Nothing shows whether the light changed in the sweep.", False),
+    "excluded": FlagKind("A note strikes this period out.", True),
     "not_modelled": FlagKind("An import was cut short before it modelled this sweep.", True),
     "model_failed": FlagKind("Modelling raised an internal error; the raw data is kept.", True),
 }

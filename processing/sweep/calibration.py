@@ -17,6 +17,11 @@ from processing.sweep.raw import Power, Sample, Sweep
 Values = list[float | None]
 Floats = NDArray[np.float64]
 
+CURRENT_ZERO = "current_zero"
+"""Among a sweep's readings: what its load read with no current."""
+REPEATED_CURRENT = "repeated_current"
+"""And the current at one voltage, before the curve and after it."""
+
 # Tracers mark an overload with a huge number, which must stay one.
 _OVERLOAD = 1e30
 
@@ -89,7 +94,10 @@ class Calibrator:
         if sweep.points is None:
             return None
         of_voltage, of_current = self._load_entries(sweep.load, sweep.time)
-        return _points(sweep.points.v, of_voltage), _points(sweep.points.i, of_current)
+        v, i = _points(sweep.points.v, of_voltage), _points(sweep.points.i, of_current)
+        for samples in sweep.readings.get(CURRENT_ZERO, {}).values():
+            i -= _zero(samples[0].raw, of_current)
+        return v, i
 
     def operating_point(
         self, load: str | None, time: float, duration: float | None, raw: Sequence[float]
@@ -200,6 +208,13 @@ def calibrate_power(power: Power, settings: Settings) -> Power:
 @cache
 def _of_load(load: str | None) -> tuple[str, ...]:
     return (f"{load}.voltage", f"{load}.current") if load else ()
+
+
+def _zero(raw: float | None, entry: Entry | None) -> float:
+    """What to take off a calibrated current. A calibration with an offset has done that already."""
+    if raw is None or (entry and entry.terms[0]):
+        return 0.0
+    return polynomial_at(entry.terms, raw) if entry else raw
 
 
 def _points(raw: NDArray[np.float32], entry: Entry | None) -> Floats:

@@ -20,9 +20,9 @@ from processing.curve import (
     model_parameters,
 )
 from processing.curve.drift import Drifting, correct_drift
-from processing.sweep.calibration import Calibrator, Floats, Values
+from processing.sweep.calibration import REPEATED_CURRENT, Calibrator, Floats, Values
 from processing.sweep.raw import Sweep
-from processing.sweep.weather import Weather, preferred, summarise
+from processing.sweep.weather import Weather, drift_of_current, preferred, summarise
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +129,7 @@ def _calibrate(
     draft.weather = weather
     draft.flags += of_sensors
     poa = preferred(values, "poa_global")
+    draft.flags += drift_of_current(preferred(values, REPEATED_CURRENT), draft.device, thresholds)
     draft.conditions = Conditions(
         poa_global=weather.poa_global,
         poa_samples=tuple([value for value in poa if value is not None]),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import fsum
 
-from processing.curve import Flag
+from processing.curve import Device, Flag, Thresholds
 from processing.sweep.calibration import Values
 
 Calibrated = Mapping[str, Mapping[str, Values]]
@@ -54,6 +54,18 @@ def summarise(values: Calibrated, max_spread: float) -> tuple[Weather, list[Flag
     if healthy and (spread := max(healthy.values()) - min(healthy.values())) > max_spread:
         flags.append(Flag("temperature_mismatch", spread, max_spread))
     return weather, flags
+
+
+def drift_of_current(currents: Values, device: Device, thresholds: Thresholds) -> list[Flag]:
+    """Judge the light by the module's own current at one voltage, before and after the curve.
+
+    The change is put in W/m² by the rated Isc or, with none, as though the light were 1000 W/m².
+    """
+    known = [each for each in currents if each is not None]
+    if len(known) < 2 or (full_sun := device.i_sc or max(known)) <= 0:
+        return []
+    span, limit = 1000 * (max(known) - min(known)) / full_sun, thresholds.max_irradiance_drift
+    return [Flag("irradiance_drift", span, limit)] if span >= limit else []
 
 
 def _mean(values: Values) -> float | None:

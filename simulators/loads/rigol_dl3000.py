@@ -1,16 +1,18 @@
 """A Rigol DL3000 load, with the quirks seen on a DL3021 and a DL3031A."""
 
+from dataclasses import replace
+
 from simulators.scpi import ScpiDevice, boolean, choice, number
 from simulators.sink import Sink
 
 _RATINGS = {"DL3021": (150, 40, 200), "DL3031": (150, 60, 350)}
 _FUNCTIONS = {"CURR": "CC", "VOLT": "CV", "RES": "CR", "POW": "CP"}
 _START_SECONDS = 0.7
-_WINDOW_SECONDS = 0.2
+_REFRESH_SECONDS = 0.25
 
 
 class RigolDl3000(ScpiDevice):
-    """Current starts late, a measurement takes 200 ms, and a stray "0" may follow it."""
+    """Current starts late, readings come from a cache, and a stray "0" may follow it."""
 
     optional_nodes = ("SOUR", "LEV", "IMM", "AMPL", "DC")
 
@@ -20,6 +22,7 @@ class RigolDl3000(ScpiDevice):
         super().__init__(sink.clock, f"RIGOL TECHNOLOGIES,{model},{serial},00.01.00.04.05")
         self.sink = sink
         sink.rate(*_RATINGS[model[:6]])
+        sink.habits = replace(sink.habits, refresh=_REFRESH_SECONDS)
         if rs232:
             self.terminator, self.reply_ending = b"\r\n", "\r\n"
         self.stray = b"0"
@@ -44,8 +47,8 @@ class RigolDl3000(ScpiDevice):
             "SENS": lambda state: setattr(self, "remote_sense", boolean(state)),
             "INP:STAT": self._set_input,
             "INP:STAT?": lambda _: str(int(self._on_at is not None)),
-            "MEAS:VOLT?": lambda _: self._integrated(sink.voltage()),
-            "MEAS:CURR?": lambda _: self._integrated(min(sink.current(), self.current_limit)),
+            "MEAS:VOLT?": lambda _: f"{sink.voltage():.6f}",
+            "MEAS:CURR?": lambda _: f"{min(sink.current(), self.current_limit):.6f}",
             "STAT:QUES:COND?": self._status,
         }
 
@@ -66,10 +69,6 @@ class RigolDl3000(ScpiDevice):
             self._on_at = None
         started = self._on_at is not None and self.clock.monotonic() >= self._on_at + _START_SECONDS
         self.sink.on = started and self.function == "CV" and not self.in_list_mode
-
-    def _integrated(self, value: float) -> str:
-        self.clock.sleep(_WINDOW_SECONDS)
-        return f"{value:.6f}"
 
     def _set_mode(self, mode: str) -> None:
         if not self.stuck_in_mode:

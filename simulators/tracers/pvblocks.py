@@ -120,7 +120,9 @@ class PvBlocks(Device):
         return {"Voltages": [v for v, _ in pairs], "Currents": [i for _, i in pairs]}
 
     def _metered(self, sink: Sink) -> tuple[float, float]:
-        return self.per_volt * sink.voltage(), self.per_amp * sink.current()
+        v, i = sink.operating_point()
+        v, i = sink.metered(v, sink.volt_step), sink.metered(i, sink.amp_step)
+        return self.per_volt * v, self.per_amp * i
 
 
 def _listed(number: int, block: Block) -> dict[str, object]:

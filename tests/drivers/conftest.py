@@ -8,7 +8,7 @@ from drivers.catalogue import build
 from drivers.session import Session
 from drivers.transports.link import Links
 from simulators.modules import Module
-from simulators.sink import Sink
+from simulators.sink import IDEAL, Sink
 from simulators.wires import PtyWire, TcpWire
 
 
@@ -20,7 +20,7 @@ def clock():
 @pytest.fixture
 def sink(clock):
     """A load's noise-free power stage, on the default module at 1000 W/m² and 25 °C."""
-    return Sink(clock, Module(lambda: (1000.0, 25.0)), noise=0, volt_step=1e-4)
+    return Sink(clock, Module(lambda: (1000.0, 25.0)), noise=0, volt_step=1e-4, habits=IDEAL)
 
 
 @pytest.fixture

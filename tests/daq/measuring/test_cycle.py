@@ -44,7 +44,7 @@ def test_a_sweep_carries_its_weather_matches_the_truth_and_leaves_the_load_off()
     ids=["at the limit", "just under", "only in mid-sweep", "configured"],
 )
 def test_drift_is_the_span_of_the_readings_before_during_and_after(weather, limit, drifted):
-    with flat_site(weather, quality={"max_irradiance_drift": limit}) as bench:
+    with flat_site(weather, checked=True, quality={"max_irradiance_drift": limit}) as bench:
         assert ("irradiance_drift" in flags(bench.slot())) == drifted
 
 
@@ -88,7 +88,7 @@ def test_failed_sensors_give_nulls_and_the_sweep_is_still_taken():
 
 
 def test_a_poa_sensor_that_fails_in_mid_sweep_gives_no_poa():
-    with flat_site(instruments={"refcell": {"timeout": "0.5 s"}}) as bench:
+    with flat_site(checked=True, instruments={"refcell": {"timeout": "0.5 s"}}) as bench:
         device = bench.rig.device_of("refcell")
         load = bench.rig.instruments["load1"]
         load.handlers["STAT:QUES:COND?"] = lambda _: setattr(device.faults, "dead", True) or "0"

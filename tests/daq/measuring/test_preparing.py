@@ -26,7 +26,7 @@ def fill(bench):
 
 def test_a_sweep_starts_at_its_slot_with_a_fresh_poa_and_the_energy_logged_up_to_it():
     changes = TRACKED | {"schedule": {"sweep_every": "1 min"}}
-    with flat_site(start=NOON - 2, **changes) as bench:
+    with flat_site(start=NOON - 2, checked=True, **changes) as bench:
         flat_out.run(bench.site, flat_out.scheduled(bench.site, NOON, NOON + 61))
     first, second = (each for each in bench.records if isinstance(each, Measurement))
     assert [first.sweep.time, second.sweep.time] == pytest.approx([NOON, NOON + 60], abs=1e-3)

@@ -3,6 +3,7 @@ import pytest
 from drivers.errors import Refused
 from drivers.load import Ratings
 from simulators.loads.rigol_dl3000 import RigolDl3000
+from simulators.sink import IDEAL
 
 SOCKET, SERIAL = "TCPIP::127.0.0.1::{port}::SOCKET", "ASRL{path}::INSTR"
 
@@ -35,6 +36,7 @@ def test_the_stray_zero_is_never_a_reading(sink, serve, connect, sweep, form, la
     device = RigolDl3000(sink, rs232=form == SERIAL)
     device.stray, device.stray_is_late = stray, late
     session = connect("rigol-dl3000", serve(device, form))
+    sink.habits = IDEAL
     trace = sweep(session, points=10)
     assert trace.flags == ()
     for v, i, _ in trace.points:
@@ -60,7 +62,9 @@ def test_a_true_zero_is_told_from_the_stray_one(sink, serve, connect, late):
 
 
 def test_no_point_is_taken_before_the_current_starts(sink, serve, connect):
-    with connect("rigol-dl3000", serve(RigolDl3000(sink))).use() as load:
+    device = RigolDl3000(sink)
+    sink.habits = IDEAL
+    with connect("rigol-dl3000", serve(device)).use() as load:
         load.switch_on(20.0)
         assert load.measure()[:2] == pytest.approx((20, sink.source.current(20)), abs=1e-3)
 

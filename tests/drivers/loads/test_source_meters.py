@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from daq.measuring.resting import Tracker
+from daq.measuring.tracker import Tracker
 from drivers.errors import InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import SweepRequest
 from simulators.loads.keithley_2400 import Keithley2400
