@@ -6,7 +6,14 @@ from datetime import time, timedelta
 from typing import Annotated, Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    TypeAdapter,
+    model_validator,
+)
 
 from config.section import Section
 from config.values import Moment, to_unix
@@ -14,6 +21,8 @@ from config.values import Moment, to_unix
 REFERENCE_TEMPERATURE = 25.0
 
 Raw = TypeVar("Raw")
+# Ten ohms are a kilometre of thin cable: more is a figure in milliohms.
+Ohm = Annotated[float, Field(ge=0, le=10)]
 
 
 def polynomial_at(terms: Sequence[float], raw: Raw) -> Raw:
@@ -24,10 +33,22 @@ def polynomial_at(terms: Sequence[float], raw: Raw) -> Raw:
     return value  # type: ignore[no-any-return]
 
 
-class Calibration(Section):
+class Dated(Section):
+    start: Moment = Field(alias="from")
+
+    def begins(self, zone: ZoneInfo) -> float:
+        """Unix time at which the entry takes effect; a date means the site's midnight."""
+        return to_unix(self.start, zone)
+
+    @property
+    def label(self) -> str:
+        """The entry's date, by which results name it."""
+        return self.start.isoformat().removesuffix("T00:00:00")
+
+
+class Calibration(Dated):
     """value = gain * raw + offset, or a polynomial of raw."""
 
-    start: Moment = Field(alias="from")
     gain: float | None = None
     offset: float | None = None
     polynomial: Annotated[list[float], Field(min_length=2, max_length=10)] | None = None
@@ -46,10 +67,6 @@ class Calibration(Section):
             raise ValueError("`due` is before `from`")
         return self
 
-    def begins(self, zone: ZoneInfo) -> float:
-        """Unix time at which the entry takes effect; a date means the site's midnight."""
-        return to_unix(self.start, zone)
-
     def expires(self, zone: ZoneInfo) -> float:
         """Unix time from which the entry is overdue. A due date is good to its end."""
         if self.due is None:
@@ -58,11 +75,6 @@ class Calibration(Section):
 
     def is_overdue(self, at: float, zone: ZoneInfo) -> bool:
         return at >= self.expires(zone)
-
-    @property
-    def label(self) -> str:
-        """The entry's date, by which results name it."""
-        return self.start.isoformat().removesuffix("T00:00:00")
 
     def apply(self, raw: float) -> float:
         return polynomial_at(self.terms(), raw)
@@ -94,7 +106,13 @@ class SensorCalibration(Calibration):
         return super().terms()
 
 
-def _one_entry_a_date(entries: list[Calibration]) -> list[Calibration]:
+class Leads(Dated):
+    """The resistance of a module's two leads together, in ohm."""
+
+    ohm: Ohm
+
+
+def _one_entry_a_date(entries: list[Dated]) -> list[Dated]:
     labels = [entry.label for entry in entries]
     for label in labels:
         if labels.count(label) > 1:
@@ -104,7 +122,20 @@ def _one_entry_a_date(entries: list[Calibration]) -> list[Calibration]:
 
 History = Annotated[list[Calibration], AfterValidator(_one_entry_a_date)]
 SensorHistory = Annotated[list[SensorCalibration], AfterValidator(_one_entry_a_date)]
-Entry = TypeVar("Entry", bound=Calibration)
+_ONE_FIGURE: TypeAdapter[float] = TypeAdapter(Ohm, config=Section.model_config)
+_ENTRIES: TypeAdapter[list[Leads]] = TypeAdapter(
+    Annotated[list[Leads], AfterValidator(_one_entry_a_date)], config=Section.model_config
+)
+
+
+def _in_its_form(value: object) -> object:
+    """So that a mistake is told once, and not once for each form that the value might have had."""
+    return (_ENTRIES if isinstance(value, list) else _ONE_FIGURE).validate_python(value)
+
+
+LeadResistance = Annotated[float | list[Leads], BeforeValidator(_in_its_form)]
+"""One figure, or dated entries."""
+Entry = TypeVar("Entry", bound=Dated)
 
 
 def in_force(history: Sequence[Entry], at: float, zone: ZoneInfo) -> Entry | None:

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_va
 
 from config.alarms import Alarms
 from config.analysis import Analysis
-from config.calibration import Calibration, History, SensorHistory
+from config.calibration import Calibration, History, LeadResistance, SensorHistory
 from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
@@ -105,7 +105,7 @@ class Nameplate(Section):
 
 class Module(Section):
     load: Name
-    poa: Name
+    poa: Name | None = None
     temperature: Names = Field(default_factory=list)
     wind: Name | None = None
     ambient: Name | None = None
@@ -127,6 +127,7 @@ class Module(Section):
     settling_time: Annotated[Duration, Field(le=10)] = 0.005
     poa_every: Annotated[Duration, Field(ge=0.02)] = 0.5
     correct_drift: bool = False
+    lead_resistance: LeadResistance | None = None
     switch: Name | None = None
     relay: Relays = Field(default_factory=list)
 
@@ -186,7 +187,7 @@ class Settings(Section):
     def sensors_of(self, module: str) -> dict[str, list[str]]:
         """All that is read with a module's sweep, by quantity."""
         named = self.modules[module]
-        of_cell = self.sensors[named.poa].temperature
+        of_cell = named.poa and self.sensors[named.poa].temperature
         return named.sensors | ({"temp_poa": [of_cell]} if of_cell else {})
 
     def sweep_period(self, module: str) -> float:

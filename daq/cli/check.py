@@ -96,3 +96,5 @@ def _notes_on_modules(settings: "Settings") -> Iterator[str]:
         if missing := missing_for_correction(module):
             keys = ", ".join(f"`{key}`" for key in missing)
             yield f"{name} needs {keys} before all its values can be corrected to STC"
+        if module.lead_resistance and settings.instruments[module.load].table().get("remote_sense"):
+            yield f"{name} has a `lead_resistance`, which `remote_sense` already leaves out"

@@ -55,5 +55,6 @@ class EnergyLog:
             raw_voltage=mean(lambda point: point.v),
             raw_current=mean(lambda point: point.i),
             raw_power=mean(lambda point: point.v * point.i),
+            raw_zero=self._zero,
         )
         self._record(calibrate_power(raw, self._settings))

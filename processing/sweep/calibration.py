@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from config.calibration import REFERENCE_TEMPERATURE, SensorCalibration, polynomial_at
+from config.calibration import REFERENCE_TEMPERATURE, SensorCalibration, in_force, polynomial_at
 from config.quantities import QUANTITIES
 from config.settings import Settings
 from processing.sweep.raw import Power, Sample, Sweep
@@ -97,16 +97,35 @@ class Calibrator:
         v, i = _points(sweep.points.v, of_voltage), _points(sweep.points.i, of_current)
         for samples in sweep.readings.get(CURRENT_ZERO, {}).values():
             i -= _zero(samples[0].raw, of_current)
+        if ohm := self.lead_resistance(sweep.module, sweep.time) if sweep.load else None:
+            v += np.where(np.abs(i) < _OVERLOAD, ohm * i, 0.0)
         return v, i
 
+    def lead_resistance(self, module: str, time: float | None) -> float | None:
+        """In ohm, between the module and where its load measures the voltage."""
+        configured = self._settings.modules.get(module) if self._settings else None
+        leads = configured.lead_resistance if configured else None
+        if not (self._settings and isinstance(leads, list)):
+            return None if isinstance(leads, list) else leads
+        entry = None if time is None else in_force(leads, time, self._settings.zone)
+        return entry.ohm if entry else None
+
     def operating_point(
-        self, load: str | None, time: float, duration: float | None, raw: Sequence[float]
+        self,
+        load: str | None,
+        time: float,
+        duration: float | None,
+        raw: Sequence[float],
+        module: str = "",
+        raw_zero: float | None = None,
     ) -> tuple[float, float, float, float]:
         """Voltage, current, power and energy, from the raw means of the first three."""
         raw_v, raw_i, raw_watts = raw
         of_voltage, of_current = self._load_entries(load, time)
         v = polynomial_at(of_voltage.terms, raw_v) if of_voltage else raw_v
         i = polynomial_at(of_current.terms, raw_i) if of_current else raw_i
+        i -= _zero(raw_zero, of_current)
+        v += i * (self.lead_resistance(module, time) or 0.0)
         # The mean of a product is the product of the means, plus a small covariance.
         watts = v * i + raw_watts - raw_v * raw_i
         return v, i, watts, watts * (duration or 0) / 3600
@@ -200,7 +219,7 @@ def calibrate_power(power: Power, settings: Settings) -> Power:
         return power
     raw = power.raw_voltage, power.raw_current, power.raw_power
     v, i, watts, energy = Calibrator.of(settings).operating_point(
-        power.load, power.time, power.duration, raw
+        power.load, power.time, power.duration, raw, power.module, power.raw_zero
     )
     return replace(power, voltage=v, current=i, power=watts, energy=energy)
 

@@ -41,6 +41,8 @@ class Result:
     algorithm: str
     calibrations: Mapping[str, str]
     temp_reference: float
+    lead_resistance: float | None = None
+    """In ohm, if the voltages were corrected for it."""
 
 
 @dataclass(slots=True)
@@ -56,6 +58,7 @@ class _Draft:
     curve: Curve | None = None
     drifting: Drifting | None = None
     """Set if the curve is to be corrected for drift."""
+    lead_resistance: float | None = None
     model: CurveModel = _FAILED
 
 
@@ -92,7 +95,10 @@ def derive_many(
             _log_failure(draft)
     _model([draft for draft in drafts if draft.curve], thresholds, quality)
     algorithm = f"{ALGORITHM}/{quality.method}"
-    return [Result(x.weather, _flagged(x), algorithm, x.calibrations, reference) for x in drafts]
+    return [
+        Result(x.weather, _flagged(x), algorithm, x.calibrations, reference, x.lead_resistance)
+        for x in drafts
+    ]
 
 
 def _thresholds_of(quality: Quality) -> Thresholds:
@@ -137,6 +143,8 @@ def _calibrate(
         temp_air=weather.temp_air,
     )
     curve = calibrator.points(sweep)
+    if curve and sweep.load:
+        draft.lead_resistance = calibrator.lead_resistance(sweep.module, sweep.time)
     module = settings.modules.get(sweep.module) if settings else None
     if curve and module and module.correct_drift and weather.poa_global:
         irradiance = _light_at_points(sweep, poa)

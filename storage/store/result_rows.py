@@ -21,7 +21,7 @@ _MODEL = [field.name for field in fields(CurveModel) if field.name != "flags"]
 COLUMNS = (
     *_WEATHER,
     *_MODEL,
-    *("algorithm", "temp_reference", "flags", "usable", "flag_values"),
+    *("algorithm", "temp_reference", "lead_resistance", "flags", "usable", "flag_values"),
 )
 
 _of_weather, _of_model = attrgetter(*_WEATHER), attrgetter(*_MODEL)
@@ -40,6 +40,7 @@ def result_row(result: Result) -> ResultRow:
         *[math.nan if value is None else value for value in values],
         result.algorithm,
         result.temp_reference,
+        math.nan if result.lead_resistance is None else result.lead_resistance,
         *_flags(*[flag.name for flag in flags]),
         to_json(measured) if measured else math.nan,
     )

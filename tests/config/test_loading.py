@@ -65,7 +65,7 @@ def test_every_mistake_is_reported_at_once_with_key_line_and_suggestion(problems
         ("gain = 1.0", "gian = 1.0", "sensors.poa.calibration[1].gian", "'gain'?"),
         ('load = "load1"', 'load = "laod1"', "modules.m1.load", "'load1'?"),
         ("tilt = 40", "tilt = 400", "modules.m1.tilt", "180"),
-        ("points = 100", 'points = "100"', "modules.m1.points", "whole number"),
+        ("# points = 100", 'points = "100"', "modules.m1.points", "whole number"),
         ("alpha = 0.056", "alfa = 0.056", "modules.m1.nameplate.alfa", "'alpha'?"),
     ]
     text = STARTER

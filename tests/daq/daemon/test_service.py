@@ -140,6 +140,7 @@ def test_a_port_that_returns_under_another_name_rejoins_and_swapped_loads_are_re
         one, two = rig.instruments["load1"], rig.instruments["load2"]
         with started("run", config) as daemon:
             sweeps(config, 1, "module = 'm2'")
+            sweeps(config, 1, "module = 'm1'")
             rig.wires[str(ports["load1"])].close()
             until(lambda: slots(config, "module = 'm1' AND outcome = 'missed'"))
             before = len(sweeps(config, 1, "module = 'm1'"))
