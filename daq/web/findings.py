@@ -14,6 +14,7 @@ from daq import analysis
 from daq.analysis import Outlook, Rate, Record, Request
 from daq.analysis.degradation import rate_of
 from daq.analysis.sensors import SensorComparison
+from daq.web.note_marks import concerning
 from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
@@ -21,6 +22,7 @@ from processing.trends.projection import Estimate
 from storage.queries.selection import config_version
 from storage.queries.tallies import COMPARED, Making, Tally, tally
 from storage.queries.time_ranges import Log, span_of
+from storage.store.notes import Note, notes_of
 
 Table = list[dict[str, Any]]
 
@@ -59,6 +61,7 @@ class ModuleFindings:
     """Slots by cause, the commonest first."""
     so_far: Timeline | None
     """The record itself, shown in place of trends while it gives no rate."""
+    notes: list[Note]
 
     @property
     def power_rates(self) -> list[Rate]:
@@ -212,6 +215,7 @@ def _module(
         tally(logs.sweeps, span, site.zone),
         missed,
         None if any(x.rate is not None for x in rates) else timeline(logs, site, span),
+        concerning(notes_of(db, site.name), site.settings, record.module),
     )
 
 

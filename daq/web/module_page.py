@@ -10,6 +10,7 @@ from starlette.responses import Response
 from daq.web.background import Answer, Tell
 from daq.web.charts import axis
 from daq.web.downloads import csv_download
+from daq.web.note_marks import concerning, with_notes
 from daq.web.query import refused
 from daq.web.render import local, when
 from daq.web.store import Site, Store
@@ -28,6 +29,7 @@ from storage.queries.csv_export import KINDS, columns_of
 from storage.queries.paging import Listing, Span, page_of
 from storage.queries.selection import Selection
 from storage.queries.time_ranges import span_of
+from storage.store.notes import notes_of
 
 _LISTED = 200
 _PRESETS = {"Day": 1, "Week": 7, "Month": 31, "Year": 365}
@@ -68,12 +70,14 @@ def module(request: Request) -> Response:
         else:
             answer = _timeline(here, logs, site, span)
             across = axis(f"Time ({site.zone})", type="date", range=_shown_range(span, site))
+        chart = timeline_chart(answer.value.traces, across) if answer.value else None
+        notes = concerning(notes_of(here.db, site.name), site.settings, name)
         return here.page(
             "module.html",
             site,
             module=name,
             answer=answer,
-            chart=answer.value and timeline_chart(answer.value.traces, across),
+            chart=with_notes(chart, notes, site.zone),
             listed=listed,
             undated=undated,
             has_undated=has_undated,

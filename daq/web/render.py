@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from config.quantities import QUANTITIES
 from daq.web.flag_text import excludes
+from daq.web.note_marks import with_notes
 from daq.web.wording import SYMBOLS, counted
 from processing.sweep.timestamps import from_text
 
@@ -78,4 +79,4 @@ _TEMPLATES = Environment(
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.globals |= {"link": link, "SYMBOLS": SYMBOLS, "UNITS": _UNITS, "excludes": excludes}
 _TEMPLATES.filters |= {"n": number, "when": when, "age": _age, "lasting": lasting}
-_TEMPLATES.filters |= {"plain": plain, "counted": counted}
+_TEMPLATES.filters |= {"plain": plain, "counted": counted, "with_notes": with_notes}

@@ -44,7 +44,8 @@ def report(
 def _notes(db: Database, site: str, request: Request, zone: tzinfo) -> list[Note]:
     chosen = request.selection
     span = span_of(chosen.first, chosen.last, zone)
-    return [x for x in notes_of(db, site, chosen.modules) if span.start <= x.time < span.end]
+    notes = notes_of(db, site, chosen.modules)
+    return [x for x in notes if span.start <= (x.until or x.time) and x.time < span.end]
 
 
 def _images(db: Database, notes: list[Note]) -> dict[str, str]:

@@ -21,7 +21,7 @@ class Version(NamedTuple):
     """How a store stood when something was computed from it."""
 
     identity: tuple[object, ...]
-    """Differs once the store is replaced, reprocessed, imported into or configured anew."""
+    """Differs once the store is replaced, reprocessed, imported into, annotated or configured."""
     ends: dict[str, int]
     """The last row id of each table that grows."""
 
@@ -94,7 +94,8 @@ class Store:
             ).fetchall(),
             # A new sweep takes one id of each; a recomputed one takes only a result's.
             ends.get("result", 0) - ends.get("sweep", 0),
-            ends.get("change", 0),
+            # A ruling changes results in place.
+            *(ends.get(table, 0) for table in ("change", "note", "verdict")),
             config.settings.snapshot() if config else None,
         )
         return Version(identity, ends)

@@ -117,6 +117,7 @@ def calendar(module: ModuleFindings) -> Chart | None:
         [blank | {"showscale": False, "hoverinfo": "skip"}, cells],
         xaxis=axis("Month", type="date", showgrid=False),
         yaxis=axis("Day of the month", autorange="reversed", showgrid=False),
+        meta={"calendar": True},
     )
 
 
@@ -163,9 +164,13 @@ def monthly(module: ModuleFindings, title: str, **figures: str) -> Chart | None:
             marker = {"symbol": shape, "size": 4 if len(months) > 12 else 8}
             traces.append(trace | {"mode": "lines+markers", "marker": marker})
     across = axis("Month", type="date" if len(months) > 6 else "category")
-    for trace in traces if len(months) <= 6 else ():
-        trace["x"] = [month[:7] for month in months]
-    return _or_none(traces, xaxis=across, yaxis=axis(title), showlegend=len(figures) > 1)
+    named = [month[:7] for month in months] if len(months) <= 6 else []
+    for trace in traces if named else ():
+        trace["x"] = named
+    across |= {"range": [-0.5, len(named) - 0.5]} if named else {}
+    return _or_none(
+        traces, xaxis=across, yaxis=axis(title), showlegend=len(figures) > 1, meta={"months": named}
+    )
 
 
 def against_tracer(module: ModuleFindings) -> Chart | None:
@@ -205,6 +210,7 @@ def projection(module: ModuleFindings) -> Chart | None:
         xaxis=axis("Time from the start of the record (years)", range=[0, years[-1]]),
         yaxis=axis("Power left (% of initial)"),
         shapes=[end],
+        meta={"origin": best.start},
     )
 
 

@@ -48,6 +48,8 @@ def test_from_the_first_page_to_a_flagged_sweep_and_an_overlay(page, server):
     assert "2 sweeps, 1 flagged" in shown(page)
     assert traces(page)["Pmp"]["x"] == ["2026-04-01 13:00:00", "2026-04-01 18:30:00"]
     assert traces(page)["Flagged"]["x"] == ["2026-04-01 18:30:00"]
+    page.locator(".annotation", has_text="cleaning").hover(force=True)
+    assert f"2026-04-01 13:00cleaning, m1{MARKUP[:14]}" in page.locator(".hovertext").text_content()
 
     click_point(page, ".subplot.xy .point")
     assert "It moved by 21 W/m², against a limit of 8 W/m²." in shown(page)
@@ -110,6 +112,11 @@ def test_the_report_stands_alone_with_units_on_every_axis_and_fits_paper(page, s
     drawn = set(page.locator("figure:has(.main-svg)").evaluate_all("x => x.map(y => y.ariaLabel)"))
     assert {"Availability", "Flags over time", "Lifetime projection", "The trend of Pmp"} < drawn
     assert {"First and last curves, corrected", "Our values against the tracer's"} < drawn
+    noted = set(
+        page.locator("figure:has(.annotation)").evaluate_all("x => x.map(y => y.ariaLabel)")
+    )
+    assert {"Availability", "Flags over time", "Lifetime projection", "The trend of Pmp"} < noted
+    assert "First and last curves, corrected" not in noted
     for title in page.locator(".xtitle, .ytitle").all_text_contents():
         assert re.search(r"\(.+\)$|^(Date|Month|Day of the month|Flags per 100 sweeps)$", title)
 
