@@ -14,6 +14,7 @@ ENTRY_POINT_GROUP = "ivdaq.drivers"
 
 # Named, not imported, so that a site loads only the libraries that its instruments need.
 _BUILT_IN = {
+    "bk8500": "drivers.loads.bk8500:Bk8500",
     "bk8600": "drivers.loads.bk8600:Bk8600",
     "rigol-dl3000": "drivers.loads.rigol_dl3000:RigolDl3000",
     "siglent-sdl1000x": "drivers.loads.siglent_sdl1000x:SiglentSdl1000x",
@@ -35,6 +36,7 @@ _BUILT_IN = {
     "vaisala-wxt": "drivers.sensors.wxt:Wxt",
     "ds18b20": "drivers.sensors.ds18b20:Ds18b20",
     "iv-swinger2": "drivers.tracers.ivswinger:IvSwinger2",
+    "opet": "drivers.tracers.opet:Opet",
     "pv-blocks": "drivers.tracers.pvblocks:IvBlock",
     "pv-blocks-temperature": "drivers.tracers.pvblocks:TemperatureBlock",
     "modbus-relays": "drivers.switches.modbus_relays:ModbusRelays",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simulators.device import Clock, Device, Signals
+from simulators.loads.bk8500 import Bk8500
 from simulators.loads.bk8600 import Bk8600
 from simulators.loads.chroma_63600 import Chroma63600
 from simulators.loads.described import DescribedLoad
@@ -26,6 +27,7 @@ from simulators.sensors.wxt import Wxt
 from simulators.sink import Sink
 from simulators.switches.modbus_relays import RelayBoard
 from simulators.tracers.ivswinger import IvSwinger2
+from simulators.tracers.opet import Board, OpetBus
 from simulators.tracers.pvblocks import Block, PvBlocks
 
 
@@ -51,6 +53,18 @@ def _chroma_channel(hookup: Hookup) -> Device:
         frame = Chroma63600(hookup.clock)
     frame.fit(channel, hookup.sink, hookup.serial, "63630-80-60" if channel % 2 else "63610-80-20")
     return frame
+
+
+def _bk8500(hookup: Hookup) -> Device:
+    load = Bk8500(hookup.sink, hookup.serial)
+    load.unit = hookup.options.unit
+    return load
+
+
+def _opet(hookup: Hookup) -> Device:
+    bus = hookup.neighbour if isinstance(hookup.neighbour, OpetBus) else OpetBus(hookup.clock)
+    bus.boards[hookup.options.unit] = Board(hookup.sink, hookup.serial)
+    return bus
 
 
 def _described_load(hookup: Hookup) -> Device:
@@ -90,6 +104,7 @@ def _pv_block(hookup: Hookup, kind: str) -> Device:
 
 # A Unit is put on the Modbus at its address.
 MODELS: Mapping[str, Callable[[Hookup], Device | Unit]] = {
+    "bk8500": _bk8500,
     "bk8600": lambda hookup: Bk8600(hookup.sink, hookup.serial),
     "rigol-dl3000": lambda h: RigolDl3000(h.sink, h.serial, rs232=h.options.is_serial),
     "siglent-sdl1000x": lambda hookup: SiglentSdl1000x(hookup.sink, hookup.serial),
@@ -111,6 +126,7 @@ MODELS: Mapping[str, Callable[[Hookup], Device | Unit]] = {
     "vaisala-wxt": _wxt,
     "ds18b20": lambda hookup: Ds18b20(hookup.clock, hookup.signals),
     "iv-swinger2": lambda hookup: IvSwinger2.on_usb(hookup.sink),
+    "opet": _opet,
     "pv-blocks": lambda hookup: _pv_block(hookup, "RR-1727"),
     "pv-blocks-temperature": lambda hookup: _pv_block(hookup, "RR-1740"),
     "modbus-relays": lambda hookup: RelayBoard(hookup.move_relay, hookup.is_closed, 2**16),
