@@ -52,7 +52,7 @@ def load_config(
         said = {problem.key for problem in problems}
         problems += [problem for problem in own if problem.key not in said]
     if problems:
-        raise ConfigError(_report(path, Lines(text), problems))
+        raise ConfigError(report(path, Lines(text), problems))
     warnings = []
     if guessed and not settings.snapshot().isascii():
         warnings.append(
@@ -79,7 +79,7 @@ def read_text(path: Path) -> tuple[str, bool]:
         raise ConfigError(f"{path}: {error}") from None
 
 
-def _report(path: Path, lines: Lines, problems: list[Problem]) -> str:
+def report(path: Path, lines: Lines, problems: list[Problem]) -> str:
     rows = []
     for key, message in sorted(problems, key=lambda problem: lines.of(problem.key) or 0):
         line = lines.of(key)

@@ -66,7 +66,7 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
         assert page.name == "README.md" or f"docs/{page.name}" in PAGES[ROOT / "README.md"]
 
 
-@pytest.mark.parametrize("page", ["calibration.md", "instruments.md", "operating.md"])
+@pytest.mark.parametrize("page", ["calibration.md", "instruments.md", "alarms.md"])
 def test_the_config_examples_load(tmp_path, page):
     (example,) = blocks(page, "toml")
     (tmp_path / "site.toml").write_text(tomlkit.dumps(document(**tomllib.loads(example))))

@@ -1,6 +1,7 @@
 """`ivdaq calibrate`."""
 
 import math
+import sys
 import time
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from daq.measuring.field_calibration import Pairs, Target
 
 _LIVE_READINGS = 5
-_SURPRISING_CHANGE = 0.1
 
 
 def calibrate(
@@ -44,6 +44,7 @@ def calibrate(
     certificate: Annotated[str | None, typer.Option(metavar="TEXT")] = None,
     due: Annotated[str | None, typer.Option(metavar="DATE", help="The next calibration.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the entry.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Add a doubtful entry unasked.")] = False,
 ) -> None:
     """Work out a calibration entry, and add it to the config file."""
     if sum(source is not None for source in (pair or None, reference, against)) != 1:
@@ -78,11 +79,13 @@ def calibrate(
     print(
         f"From {fit.used} of {len(pairs.raw)} readings{scatter}:\n\n{entry_text(target.key, entry)}"
     )
-    gain = fit.coefficients[1]
-    if target.raw_unit == target.unit and not degree and abs(gain - 1) > _SURPRISING_CHANGE:
-        warn(f"a gain of {gain:.3g} is far from 1: is the sensor clean, level and unshaded?")
+    doubts = target.doubts(numbers)
+    for doubt in doubts:
+        warn(doubt)
     if dry_run:
         return
+    if doubts and not yes and sys.stdin.isatty() and not _is_confirmed():
+        raise Failure(f"nothing was added to {config}")
     try:
         add_entry(config, target.key, entry, lambda draft: load_config(draft, check_drivers))
     except ConfigError as error:
@@ -90,6 +93,13 @@ def calibrate(
     print(f"Added to {config}. A running daemon takes it up with: ivdaq reload --config {config}")
     if start:
         print(f"To correct what is stored: ivdaq reprocess --config {config} --from {start}")
+
+
+def _is_confirmed() -> bool:
+    try:
+        return typer.confirm("Add it all the same?", err=True)
+    except typer.Abort:
+        return False
 
 
 def _typed_pairs(texts: list[str]) -> "Pairs":

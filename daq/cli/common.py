@@ -46,6 +46,7 @@ class WrongUsage(Failure):
 def read_config(path: Path, *, with_drivers: bool = False) -> "Config":
     """Load a config. Commands that touch no instrument spare themselves the drivers' import."""
     from config.loading import ConfigError, load_config
+    from daq.health.doubts import doubtful_lines
 
     try:
         if with_drivers:
@@ -56,7 +57,7 @@ def read_config(path: Path, *, with_drivers: bool = False) -> "Config":
             config = load_config(path)
     except ConfigError as error:
         raise WrongUsage(str(error)) from None
-    for warning in config.warnings:
+    for warning in (*config.warnings, *doubtful_lines(config)):
         warn(warning)
     return config
 

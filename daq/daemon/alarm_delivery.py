@@ -37,7 +37,7 @@ def run_command(settings: Alarms, notice: Notice) -> None:
     environment = child_environment()
     for name, value in notice._asdict().items():
         environment[f"IVDAQ_{name.upper()}"] = value.replace("\0", "")
-    program = settings.command[0]
+    program = settings.program
     try:
         child = subprocess.Popen(
             settings.command,
@@ -69,13 +69,17 @@ def call_webhook(settings: Alarms, notice: Notice) -> None:
     try:
         url = check_webhook(settings.webhook or os.environ.get(settings.webhook_env or "", ""))
     except ValueError as error:
-        raise Undelivered(f"the address in ${settings.webhook_env} {error}") from None
+        raise Undelivered(f"the address in ${settings.webhook_variable} {error}") from None
     request = urllib.request.Request(url, notice.as_json(), {"Content-Type": "application/json"})
+    # Left to itself, urllib follows a redirect with a GET that has no body, and calls that success.
+    stay = urllib.request.HTTPRedirectHandler()
+    stay.redirect_request = lambda *_, **__: None  # type: ignore[method-assign]
     try:
-        urllib.request.urlopen(request, timeout=_SECONDS).close()
+        urllib.request.build_opener(stay).open(request, timeout=_SECONDS).close()
     except urllib.error.HTTPError as error:
         error.close()
-        raise Undelivered(f"the webhook answered with status {error.code}") from None
+        moved = ", a redirect: give its new address" if 300 <= error.code < 400 else ""
+        raise Undelivered(f"the webhook answered with status {error.code}{moved}") from None
     except urllib.error.URLError as error:
         raise Undelivered(f"the webhook cannot be reached: {error.reason}") from None
     except (OSError, HTTPException, ValueError) as error:

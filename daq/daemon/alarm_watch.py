@@ -9,7 +9,9 @@ from typing import Literal
 
 from config.loading import Config
 from daq.daemon.alarm_delivery import Notice, Undelivered, call_webhook, run_command
-from daq.health.alarms import Alarms, disk_alarms, store_alarms
+from daq.daemon.alarm_settling import Settling
+from daq.health.alarms import disk_alarms, store_alarms
+from daq.health.look import Alarms
 from daq.measuring.clock import Clock
 from daq.measuring.fault_log import FaultLog
 from processing.sweep.timestamps import to_text
@@ -23,8 +25,10 @@ log = logging.getLogger(__name__)
 
 _LONGEST_PAUSE = 30.0
 _MAX_UNDELIVERED = 200
-_OWN = ("store", "clock", "config")
-"""The alarms that only the daemon knows of."""
+_WITHOUT_THE_STORE = ("store", "clock", "config", "killed", "disk", "damage", "wal")
+"""The alarms that can be judged while the store cannot."""
+_DELIVERY = "delivery"
+"""Raised while a notice waits. It is stored and shown, but there is no way to send it."""
 
 
 class AlarmWatch:
@@ -50,6 +54,19 @@ class AlarmWatch:
             deliver: deque(maxlen=_MAX_UNDELIVERED) for deliver in (run_command, call_webhook)
         }
         self._stop = threading.Event()
+        self._settling = Settling()
+        self._passed: Alarms = {}
+        self.undelivered: Alarms = {}
+        """Why notices wait, as an alarm for `status`."""
+        if message := self._raised.pop(_DELIVERY, None):
+            # What the last run could not deliver went with it.
+            self.undelivered = {_DELIVERY: message}
+            for name, text in self._raised.items():
+                self._queue(name, "raised", text)
+
+    def mention(self, alarms: Alarms) -> None:
+        """Announce, at the next look, what was over before anyone could look."""
+        self._passed |= alarms
 
     def start(self) -> None:
         threading.Thread(target=self._watch, name="alarms", daemon=True).start()
@@ -59,12 +76,20 @@ class AlarmWatch:
         self._stop.set()
 
     def check(self) -> None:
-        found = self._found()
-        for name in found.keys() - self._raised.keys():
-            self._announce(name, "raised", found[name])
-        for name in self._raised.keys() - found.keys():
-            self._announce(name, "cleared", self._raised[name])
-        self._raised = found
+        passed, self._passed = self._passed, {}
+        found, now = self._found() | passed, self._clock.monotonic()
+        for name, message in found.items():
+            self._settling.seen(name, now)
+            if name not in self._raised:
+                self._announce(name, "raised", message)
+                self._raised[name] = message
+        for name in [name for name in self._raised if name not in found]:
+            if self._settling.is_over(name, now, self.config.settings):
+                self._announce(name, "cleared", self._raised.pop(name))
+        self._deliver()
+
+    def _deliver(self) -> None:
+        failures = []
         for deliver, waiting in self._undelivered.items():
             try:
                 while waiting:
@@ -72,7 +97,13 @@ class AlarmWatch:
                     waiting.popleft()
                 self._faults.recovered(deliver, "alarms are delivered again")
             except Undelivered as error:
-                self._faults.fault(deliver, f"an alarm waits to be delivered: {error}")
+                failures.append(f"an alarm waits to be delivered: {error}")
+                self._faults.fault(deliver, failures[-1])
+        if failures and not self.undelivered:
+            self._store(_DELIVERY, "raised", failures[0])
+        elif self.undelivered and not failures:
+            self._store(_DELIVERY, "cleared", self.undelivered[_DELIVERY])
+        self.undelivered = {_DELIVERY: failures[0]} if failures else {}
 
     def _watch(self) -> None:
         while True:
@@ -96,14 +127,23 @@ class AlarmWatch:
                     return found | store_alarms(db, self.config.settings, self._clock.now())
             except (StoreError, sqlite3.Error):
                 pass
-        judged = (*_OWN, "disk", "damage")
-        return {name: text for name, text in self._raised.items() if name not in judged} | found
+        unjudged = (name for name in self._raised if name not in _WITHOUT_THE_STORE)
+        return {name: self._raised[name] for name in unjudged} | found
 
     def _announce(self, name: str, state: Literal["raised", "cleared"], message: str) -> None:
-        site, now = self.config.settings.site.name, self._clock.now()
         log.log(
             logging.WARNING if state == "raised" else logging.INFO, "alarm %s: %s", state, message
         )
-        self._record(Event(site, now, ALARM_PREFIX + name, state, message))
+        self._store(name, state, message)
+        self._queue(name, state, message)
+
+    def _store(self, name: str, state: Literal["raised", "cleared"], message: str) -> None:
+        site = self.config.settings.site.name
+        self._record(Event(site, self._clock.now(), ALARM_PREFIX + name, state, message))
+
+    def _queue(self, name: str, state: Literal["raised", "cleared"], message: str) -> None:
+        notice = Notice(
+            self.config.settings.site.name, name, state, message, to_text(self._clock.now())
+        )
         for waiting in self._undelivered.values():
-            waiting.append(Notice(site, name, state, message, to_text(now)))
+            waiting.append(notice)

@@ -2,40 +2,44 @@
 
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import timedelta
+from pathlib import Path
 
 from sqlite_utils import Database
 
 from config.calibration import in_force
 from config.loading import Config
 from config.settings import Settings
-from processing.sweep.sun import sun_elevation
-from processing.sweep.timestamps import from_text, to_text
-from storage.queries.latest import CLOCK_FAULT, latest, latest_event
+from daq.health.equipment import Equipment
+from daq.health.findings import Findings
+from daq.health.look import GRACE_SECONDS, Alarms, Look
+from daq.health.silence import Silence
+from storage.queries.latest import latest_event
 from storage.store.damage import kept_aside
+from storage.store.witness import NEW_STORE
 from storage.upload.position import backlog
 
-Alarms = dict[str, str]
-"""A sentence for each alarm, by a name that stays the same while it lasts."""
+__all__ = ["Alarms", "disk_alarms", "ending_alarms", "store_alarms"]
+
 Found = Iterator[tuple[str, str]]
 
-# The sun's elevation, in degrees, above which a module is expected to give data.
-_DAY = 5.0
-# With the sun this high for hours, even an overcast sky is not dark.
-_BROAD_DAY = 25.0
-_DARK_SECONDS = 3 * 3600.0
-_GRACE_SECONDS = 15.0
+NOT_CONFIRMED_OFF = "not confirmed off"
+"""How the detail of a `stopped` event begins if a load may have been left on."""
+# The log is cut back to 4 MB whenever it can be. A long analysis of a large store holds it longer.
+_WAL_BYTES, _WAL_SHARE = 16e6, 0.05
 
 
 def store_alarms(db: Database, settings: Settings, now: float) -> Alarms:
-    return dict(
-        [
-            *_stale(db, settings, now),
-            *_instruments(db, settings, now),
-            *_upload(db, settings, now),
-            *_calibrations(settings, now),
-        ]
-    )
+    """One alarm for each cause: what follows from another alarm is left out."""
+    look = Look(db, settings, now)
+    equipment = Equipment(look)
+    silence, findings = Silence(look, equipment.down), Findings(look)
+    alarms = equipment.alarms() | silence.alarms(findings.unplugged())
+    alarms |= findings.alarms(skipping=silence.modules)
+    unexplained = findings.reviews.keys() - findings.troubled - set(silence.modules)
+    alarms |= silence.barren({x: each for x, each in findings.reviews.items() if x in unexplained})
+    return alarms | dict([*_new_store(look), *_upload(look), *_calibrations(settings, now)])
 
 
 def disk_alarms(config: Config) -> Alarms:
@@ -46,59 +50,44 @@ def disk_alarms(config: Config) -> Alarms:
         alarms["disk"] = f"the disk is low: {free:,.0f} MB free in {folder}"
     if aside := kept_aside(store):
         alarms["damage"] = f"a damaged store is kept as {aside[-1]}: rescue it, then move it away"
+    with suppress(OSError):
+        wal = Path(f"{store.resolve()}-wal")
+        if (size := wal.stat().st_size) > max(_WAL_BYTES, _WAL_SHARE * store.stat().st_size):
+            alarms["wal"] = (
+                f"the store's write-ahead log (WAL) {wal} has grown to {size / 1e6:,.0f} MB: "
+                "a program keeps a read of the store open. Close it, and do not delete the log"
+            )
     return alarms
 
 
-def _stale(db: Database, settings: Settings, now: float) -> Found:
-    site = settings.site
-    # Rows stamped by a clock that ran ahead say nothing about now.
-    sweeps = latest(db, "sweeps", "module", site.name, now + _GRACE_SECONDS)
-    slots = latest(db, "slots", "module", site.name, now + _GRACE_SECONDS)
-    started = latest_event(db, site.name, "", "started")
-
-    def sun(time: float) -> float:
-        return sun_elevation(time, site.latitude, site.longitude)
-
-    for name in settings.modules:
-        patience = 2 * settings.sweep_period(name) + _GRACE_SECONDS
-        slot, sweep = slots.get(name), sweeps.get(name)
-        since = from_text(each["time"]) if (each := sweep or started) else float("-inf")
-        last = f"the last sweep was at {to_text(since)[:19]}Z" if sweep else "there is no sweep yet"
-        if now - since <= patience:
-            continue
-        if slot and slot["outcome"] == "dark" and now - from_text(slot["time"]) <= patience:
-            hours = max(_DARK_SECONDS, patience)
-            if now - since > hours and min(sun(now), sun(now - hours)) > _BROAD_DAY:
-                yield f"stale:{name}", f"{name} is dark in broad day: is its POA sensor covered?"
-        elif sun(now) > _DAY and not _dark_lately(db, site.name, name, now - patience):
-            cause = f" ({slot['cause']})" if slot and slot["outcome"] == "missed" else ""
-            yield f"stale:{name}", f"the data of {name} is stale: {last}{cause}"
+def ending_alarms(db: Database, settings: Settings) -> Alarms:
+    """How the last daemon ended, for when none runs."""
+    site = settings.site.name
+    last = latest_event(db, site, "")
+    cure = "Run `ivdaq safe` unless that has been done, and start the daemon again"
+    if last and last["state"] == "started":
+        return {"killed": f"the daemon died without stopping, so a load may still be on. {cure}"}
+    if last and (last["detail"] or "").startswith(NOT_CONFIRMED_OFF):
+        return {"killed": f"the daemon stopped with a load {last['detail']}. {cure}"}
+    return {}
 
 
-def _dark_lately(db: Database, site: str, module: str, since: float) -> bool:
-    """One missed slot at dawn is not yet stale data."""
-    sql = "SELECT 1 FROM slots WHERE site = ? AND module = ? AND time >= ? AND outcome = 'dark'"
-    return bool(db.execute(f"{sql} LIMIT 1", [site, module, to_text(since)]).fetchall())
+def _new_store(look: Look) -> Found:
+    for event in look.changes(NEW_STORE, 1):
+        if look.noted(None, "swap", "repair") < event.time:
+            cure = "Mount its disk and restart, or accept it with `ivdaq note TEXT --kind repair`"
+            yield (
+                "new_store",
+                f"a new store began on {look.when(event.time)}: {event.detail}. {cure}",
+            )
 
 
-def _instruments(db: Database, settings: Settings, now: float) -> Found:
-    site, down = settings.site.name, set()
-    for name in settings.instruments:
-        event = latest_event(db, site, name)
-        if event and event["state"] == "down":
-            down.add(name)
-            yield f"instrument:{name}", f"{name} is down: {event['detail']}"
-    for name, reading in latest(db, "weather", "sensor", site, now + _GRACE_SECONDS).items():
-        in_use = name in settings.quantities and settings.sensors[name].instrument not in down
-        if in_use and reading["fault"] not in (None, CLOCK_FAULT):
-            yield f"sensor:{name}", f"sensor {name} gives no good reading: {reading['fault']}"
-
-
-def _upload(db: Database, settings: Settings, now: float) -> Found:
+def _upload(look: Look) -> Found:
+    settings = look.settings
     if settings.upload is None:
         return
-    waiting = backlog(db, settings, now)
-    if waiting.age and waiting.age > 2 * (settings.upload.every + _GRACE_SECONDS):
+    waiting = backlog(look.db, settings, look.now)
+    if waiting.age and waiting.age > 2 * (settings.upload.every + GRACE_SECONDS):
         cause = f": {waiting.error}" if waiting.error else ""
         lag = timedelta(seconds=round(waiting.age))
         yield "upload", f"the upload is behind by {lag}, with {waiting.sweeps:,} sweep(s){cause}"

@@ -1,12 +1,14 @@
 """The latest of everything at a site, from its store."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlite_utils import Database
 
 from config.settings import Settings
 from config.values import DAY
-from daq.health.alarms import Alarms, store_alarms
+from daq.health.alarms import store_alarms
+from daq.health.doubts import doubtful_settings
+from daq.health.look import Alarms
 from storage.queries.latest import Row, decoded, latest, latest_event
 from storage.upload.position import Backlog, backlog
 
@@ -24,6 +26,10 @@ class Status:
     sensors: dict[str, Row]
     instruments: dict[str, Row | None]
     upload: Backlog | None
+    warnings: list[str] = field(default_factory=list)
+    """Settings that are probably slips."""
+    unloaded: list[str] = field(default_factory=list)
+    """The tables in which the file differs from what the daemon has loaded."""
 
 
 def stored_status(db: Database, site: str, settings: Settings | None, now: float) -> Status:
@@ -45,4 +51,5 @@ def stored_status(db: Database, site: str, settings: Settings | None, now: float
         sensors=newest("weather", "sensor"),
         instruments={name: latest_event(db, site, name) for name in instruments},
         upload=backlog(db, settings, now) if settings and settings.upload else None,
+        warnings=doubtful_settings(settings) if settings else [],
     )

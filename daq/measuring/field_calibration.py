@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from config.calibration import SensorCalibration, in_force
 from config.loading import Config
+from config.plausibility import of_entry
 from config.quantities import QUANTITIES
 from config.values import suggest
 from drivers.catalogue import driver_class, options_of
@@ -25,6 +26,8 @@ _BRIGHT = 200.0
 _FEWEST_SIDE_BY_SIDE = 10
 # Over a narrower range, in K, a logged period cannot tell a thermometer's gain from its offset.
 _WIDE_TEMPERATURES = 15.0
+# No sound sensor drifts by this fraction between calibrations.
+_SURPRISING_CHANGE = 0.1
 
 
 class CannotCalibrate(Exception):
@@ -52,6 +55,24 @@ class Target:
         """The sensor whose reading the temperature coefficient needs, if there is one."""
         in_use = self.previous and self.previous.temperature_coefficient
         return self.config.settings.sensors[self.name].temperature if in_use else None
+
+    def doubts(self, numbers: dict[str, object]) -> list[str]:
+        """Why an entry with these numbers is probably a mistake, if it is."""
+        entry = SensorCalibration.model_validate({"from": "2000-01-01", **numbers})
+        found = [message for _, message in of_entry(entry, self.raw_unit, self.unit)]
+        if found or entry.polynomial or not (self.previous or self.raw_unit == self.unit):
+            return found
+        gain, before = entry.terms()[1], self.previous.terms()[1] if self.previous else 1.0
+        # Going back to no correction is no surprise.
+        known = (before, 1.0) if self.raw_unit == self.unit else (before,)
+        if all(abs(gain - each) > _SURPRISING_CHANGE * abs(each) for each in known):
+            ask = (
+                "is the sensor clean, level and unshaded?"
+                if self.unit == "W/m²"
+                else "is it right?"
+            )
+            found.append(f"a gain of {gain:.3g} is far from {before:.3g}: {ask}")
+        return found
 
 
 def find_target(config: Config, name: str, at: float) -> Target:

@@ -23,3 +23,15 @@ def sun_elevation(time: float, latitude: float, longitude: float) -> float:
     sine = math.sin(north) * math.sin(declination)
     sine += math.cos(north) * math.cos(declination) * math.cos(hour_angle)
     return math.degrees(math.asin(max(-1.0, min(sine, 1.0))))
+
+
+def level_at(latitude: float, longitude: float, tilt: float, azimuth: float) -> tuple[float, float]:
+    """The latitude and longitude at which the ground is parallel to a tilted plane, in degrees.
+
+    The sun's elevation there is its angle above that plane.
+    """
+    north, arc, bearing = map(math.radians, (latitude, tilt, azimuth))
+    sine = math.sin(north) * math.cos(arc) + math.cos(north) * math.sin(arc) * math.cos(bearing)
+    across = math.cos(north) * math.cos(arc) - math.sin(north) * math.sin(arc) * math.cos(bearing)
+    east = math.atan2(math.sin(bearing) * math.sin(arc), across)
+    return math.degrees(math.asin(max(-1.0, min(sine, 1.0)))), longitude + math.degrees(east)
