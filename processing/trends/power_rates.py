@@ -86,21 +86,22 @@ def pvusa_ratings(samples: pd.DataFrame) -> pd.DataFrame:
     P = G·(a1 + a2·G + a3·T_air + a4·wind), as Medjoudj, Medjoudj and Aissani use it. A column that
     is empty or does not vary has no term.
     """
-    rows = {}
-    for _, month in samples.groupby(month_numbers(samples)):
-        if len(month) < _FEWEST_TO_RATE:
+    rows, times = {}, times_of(samples)
+    conditions = samples[list(PVUSA_CONDITIONS)].to_numpy() - list(PVUSA_CONDITIONS.values())
+    lights, powers = samples["poa_global"].to_numpy() / 1000, samples["p_mp"].to_numpy()
+    starts = np.flatnonzero(np.diff(month_numbers(samples))) + 1
+    for month in map(slice, [0, *starts], [*starts, None]):
+        power, terms = powers[month], conditions[month]
+        if len(power) < _FEWEST_TO_RATE:
             continue
-        terms = [
-            month[name] - at for name, at in PVUSA_CONDITIONS.items() if month[name].std() > 1e-6
-        ]
-        light = month["poa_global"].to_numpy()[:, None] / 1000
-        design, power = light * np.column_stack([np.ones(len(month)), *terms]), month["p_mp"]
+        terms = terms[:, terms.std(axis=0) > 1e-6]
+        design = lights[month, None] * np.column_stack([np.ones(len(power)), terms])
         if np.linalg.matrix_rank(design) < design.shape[1]:
             continue
         solver = np.linalg.pinv(design)
-        fitted = solver @ power.to_numpy()
-        scatter = np.sum((power - design @ fitted) ** 2) / (len(month) - design.shape[1])
-        rows[times_of(month).mean()] = fitted[0], np.sqrt(scatter * solver[0] @ solver[0])
+        fitted = solver @ power
+        scatter = np.sum((power - design @ fitted) ** 2) / (len(power) - design.shape[1])
+        rows[times[month].mean()] = fitted[0], np.sqrt(scatter * solver[0] @ solver[0])
     return pd.DataFrame(list(rows.values()), pd.DatetimeIndex(list(rows)), ["rating", "error"])
 
 
