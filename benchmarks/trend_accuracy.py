@@ -8,8 +8,9 @@ from benchmarks import trend_records as made
 from daq.analysis import METHODS, degradation
 from daq.analysis.degradation import rate_of
 from processing.trends import power_rates, sweep_rates
+from processing.trends.checks.steps import sudden_steps
+from processing.trends.filters import Filters
 from processing.trends.linearity import compare_shapes
-from processing.trends.steps import sudden_steps
 from processing.trends.timeline import by_day
 from processing.trends.year_on_year import year_on_year
 
@@ -48,7 +49,7 @@ def holds(values):
     plain, type_a = sweep_rates.type_a(values, start)
     found = {name: abs(x.rate - RATE) <= x.margin for name, x in trends.items()}
     found["Type A"] = abs(plain - RATE) <= 1.96 * type_a
-    found["false step"] = bool(sudden_steps(daily, 0.02))
+    found["false step"] = bool(sudden_steps(np.log(daily), Filters.min_step))
     if len(daily) > 4 * 365:
         found["false bend"] = not compare_shapes(daily)[1][0].preferred
     return found

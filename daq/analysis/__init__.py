@@ -16,6 +16,7 @@ from daq.analysis.performance import Performance, Period, performance
 from daq.analysis.preparing import prepare
 from daq.analysis.record import Record, System
 from daq.analysis.sensors import Drift, sensor_drift
+from daq.analysis.shared_steps import with_shared_steps
 
 __all__ = [
     "METHODS",
@@ -44,4 +45,5 @@ __all__ = [
     "prepare",
     "records",
     "sensor_drift",
+    "with_shared_steps",
 ]

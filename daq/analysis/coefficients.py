@@ -13,8 +13,23 @@ from processing.trends.types import Unanswerable
 # A field value serves for correction only within these limits and this margin, in %/K.
 _PLAUSIBLE = {"alpha": (-0.15, 0.25), "beta": (-0.7, 0.0), "gamma": (-0.9, 0.05)}
 _WIDEST_MARGIN = 0.1
+TYPICAL_GAMMA = -0.4
+"""Of crystalline silicon."""
+# Power alone that gives a γ outside these limits more often has a poor temperature, or an inverter
+# whose efficiency varies, than another kind of cell.
+_SILICON = (-0.6, -0.3)
+# γ less α and β is the fill factor's coefficient, which has these limits in any kind of cell.
+_OF_FILL_FACTOR = (-0.3, 0.15)
 # A wider band of irradiance is tried while the margin is over this.
 _GOOD_MARGIN = 0.03
+# The relative uncertainties that data sheets state (Smith, Jordan and Kurtz 2012).
+_OF_DATA_SHEET = {"alpha": 0.26, "beta": 0.085, "gamma": 0.096}
+_TYPICAL_SIZE = {"alpha": 0.05, "beta": 0.33, "gamma": 0.4}
+_ASSUMED = 0.2
+_CONFOUNDED = (
+    "temperature varies only with the season, so a seasonal change of spectrum or dirt counts as "
+    "its effect, beyond the interval"
+)
 
 
 @dataclass(frozen=True)
@@ -54,9 +69,35 @@ def in_force(record: Record, name: str) -> tuple[float | None, str | None]:
     found = _coefficient(record, parameter)
     low, high = _PLAUSIBLE[name]
     value, ci_high = found.value, found.ci_high or 0.0
-    if value is not None and low <= value <= high and ci_high - value <= _WIDEST_MARGIN:
-        return value, None
-    return None, f"not corrected for temperature: the record does not fix {name}; give --{name}"
+    unfixed = f"not corrected for temperature: the record does not fix {name}; give --{name}"
+    if value is None or ci_high - value > _WIDEST_MARGIN:
+        return None, unfixed
+    if name == "gamma" and (fault := _fault_of_gamma(record, value, found.warnings)):
+        return TYPICAL_GAMMA, (
+            f"the field's gamma of {value:+.2f} %/K {fault}, so {TYPICAL_GAMMA:+.2f}, which is "
+            "typical of silicon, is used; give the data sheet's with --gamma"
+        )
+    return (value, None) if low <= value <= high else (None, unfixed)
+
+
+def margin_in_force(record: Record, name: str) -> float:
+    """How far, in %/K and at 95 %, the true coefficient may be from the one corrected with."""
+    value, warning = in_force(record, name)
+    if value is None:
+        return _TYPICAL_SIZE[name]
+    if warning:
+        return _ASSUMED
+    return 2 * _OF_DATA_SHEET[name] * abs(value)
+
+
+def _fault_of_gamma(record: Record, gamma: float, warnings: tuple[str, ...]) -> str | None:
+    if _CONFOUNDED in warnings:
+        return "rests on the seasons"
+    low, high = _SILICON
+    if record.has("v_oc") and (beta := in_force(record, "beta")[0]) is not None:
+        alpha = in_force(record, "alpha")[0] or _TYPICAL_SIZE["alpha"]
+        low, high = (alpha + beta + each for each in _OF_FILL_FACTOR)
+    return None if low <= gamma <= min(high, _PLAUSIBLE["gamma"][1]) else "is implausible"
 
 
 def _coefficient(record: Record, parameter: str) -> Coefficient:
@@ -100,10 +141,7 @@ def _measured(record: Record, blank: Coefficient) -> Coefficient:
             f"so those from {band[0]:g} to {band[1]:g} are used"
         )
     if found.confounded:
-        warnings.append(
-            "temperature varies only with the season, so a seasonal change of spectrum or dirt "
-            "counts as its effect, beyond the interval"
-        )
+        warnings.append(_CONFOUNDED)
     if not record.has("temp_air"):
         warnings.append("with no temp_air, the filters against snow are not applied")
     elif "coefficients_min_air" not in screen.removed:

@@ -1,6 +1,7 @@
 """Records from a store, with what its config and the user know of each module."""
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -8,12 +9,26 @@ from sqlite_utils import Database
 
 from config.analysis import Analysis
 from config.settings import Settings, Site
+from daq.analysis.logbook import LogBook, log_book
 from daq.analysis.preparing import prepare
 from daq.analysis.record import Record, System
 from processing.trends.filters import Filters
-from storage.queries.history import StoreTables, Tables, load_history, load_slots, sensors_serving
-from storage.queries.selection import Selection, newest_config, sites_in
+from storage.queries.history import (
+    StoreTables,
+    Tables,
+    load_history,
+    load_slots,
+    sensor_quantities,
+    sensors_serving,
+)
+from storage.queries.selection import Selection, sites_in
+from storage.store.configs import foresee
 from storage.store.errors import StoreError
+from storage.store.site_history import read_history
+
+_STANDS_FOR = {x: x for x in ("temp_module", "temp_air", "wind_speed")} | {
+    "temperature": "temp_module"
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,8 @@ class Request:
     """Stands in for the stored config of the site that it names."""
     system: System = field(default_factory=System)
     filters: Analysis = field(default_factory=Analysis)
+    sensors: tuple[str, ...] = ()
+    """Logged sensors that take the place of each module's own of their kind."""
 
     def sites(self, db: Database) -> list[str]:
         self.selection.check(db)
@@ -38,9 +55,11 @@ class Request:
     def settings_of(self, db: Database, site: str) -> Settings | None:
         """The config in force. One that is given serves a store's only site, whatever its name."""
         given = self.settings
-        if given and (given.site.name == site or sites_in(db) == [site]):
+        if given and given.site.name == site:
+            return foresee(db, given, time.time(), seen=()).settings()
+        if given and sites_in(db) == [site]:
             return given
-        return newest_config(db, site)[1]
+        return read_history(db, site, seen=()).settings()
 
     def clock_of(self, settings: Settings | None) -> Settings | None:
         """Settings in whose zone the selection's dates are read."""
@@ -78,14 +97,21 @@ class Subject:
     clock: Settings | None
     system: System
     filters: Filters
+    book: LogBook
+    chosen: tuple[str, ...]
+    lights: tuple[str, ...]
 
     def record(self, tables: Tables) -> Record:
         # With no name here, the history can be freed as the record is made.
-        return prepare(
-            load_history(tables, self.site, self.module, self.sensors, self.clock),
+        record = prepare(
+            load_history(
+                tables, self.site, self.module, self.sensors, self.clock, self.chosen, self.lights
+            ),
             self.system,
             self.filters,
+            self.book,
         )
+        return replace(record, sensor=next(iter(self.sensors["poa_global"]), None))
 
 
 def subjects(db: Database, request: Request) -> Iterator[Subject]:
@@ -93,19 +119,72 @@ def subjects(db: Database, request: Request) -> Iterator[Subject]:
     for site in request.sites(db):
         settings = request.settings_of(db, site)
         clock, filters = request.clock_of(settings), request.filters_of(settings)
+        lights = irradiance_sensors(db, site, settings)
+        chosen = _chosen(db, site, request.sensors, lights)
         for _, module in request.selection.modules_of(db, site):
-            sensors = sensors_serving(db, site, module, clock)
-            yield Subject(
-                site, module, sensors, clock, request.system_of(settings, module), filters
+            sensors = sensors_serving(db, site, module, clock) | chosen
+            configured = settings.modules.get(module) if settings else None
+            # Only the config says for sure whose readings the sweeps hold.
+            own = (
+                sensors["poa_global"][:1]
+                if "poa_global" in chosen or (configured and configured.poa)
+                else []
             )
+            yield Subject(
+                site,
+                module,
+                sensors,
+                clock,
+                request.system_of(settings, module),
+                filters,
+                log_book(db, site, module, sensors, settings),
+                tuple(chosen),
+                tuple(name for name in lights if name not in own),
+            )
+
+
+def irradiance_sensors(db: Database, site: str, settings: Settings | None) -> list[str]:
+    """The logged ones. A spare serves no module, so only its channel says what it measures."""
+    configured = settings.sensors if settings else {}
+    return [
+        name
+        for name, quantity in sensor_quantities(db, site).items()
+        if quantity in ("poa_global", "irradiance")
+        or (quantity is None and name in configured and "irradiance" in configured[name].channel)
+    ]
+
+
+def _chosen(
+    db: Database, site: str, names: Sequence[str], lights: Sequence[str]
+) -> dict[str, list[str]]:
+    """By the quantity that each stands for."""
+    stored, found = sensor_quantities(db, site), dict[str, list[str]]()
+    kinds = {name: _STANDS_FOR.get(quantity or "") for name, quantity in stored.items()}
+    kinds |= dict.fromkeys(lights, "poa_global")
+    for name in dict.fromkeys(names):
+        if not (quantity := kinds.get(name)):
+            has = ", ".join(each for each, kind in kinds.items() if kind) or "none"
+            raise StoreError(
+                f"site {site!r} has no log of irradiance, temperature or wind from a sensor "
+                f"{name!r}; it has: {has}"
+            )
+        if quantity in found:
+            raise StoreError(
+                f"{found[quantity][0]!r} and {name!r} both give {quantity}: choose one"
+            )
+        found[quantity] = [name]
+    return found
 
 
 def records(db: Database, request: Request | None = None) -> Iterator[Record]:
     """Each module's record by site and name, read only when its turn comes."""
     request = request or Request()
+    tables = None
     for subject in subjects(db, request):
-        dates = request.selection.condition("time", subject.clock)
-        yield subject.record(StoreTables(db, subject.site, dates))
+        if tables is None or tables.site != subject.site:
+            dates = request.selection.condition("time", subject.clock)
+            tables = StoreTables(db, subject.site, dates)
+        yield subject.record(tables)
 
 
 def availability_slots(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from daq.analysis.coefficients import in_force
 from daq.analysis.record import Record
-from daq.analysis.series import Sifting
+from daq.analysis.sifting import Sifting
 from processing.trends import power_rates, sweep_rates
 from processing.trends.correction import FOLLOWS_LIGHT
 from processing.trends.filters import Screen, clipped, ordinary

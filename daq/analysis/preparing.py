@@ -6,7 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from daq.analysis.logbook import LogBook
 from daq.analysis.record import Candidate, Record, System
+from processing.trends.checks.course import Spell, outside, thinned
+from processing.trends.checks.withheld import idle_to_the_end, lasting
 from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
 from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
 from processing.trends.types import Array, Mask
@@ -15,26 +18,35 @@ from storage.queries.weather_join import LONGEST_GAP
 
 # Satellite weather comes by the hour.
 _SKY_GAP = 3600.0
+_THAW = 2.0  # °C: in colder air, snow may be why a module gives nothing
+_WITNESS_GAP = pd.Timedelta(minutes=61)
 _TEMPERATURES = ("temp_module", "temp_air")
 _OUTPUTS = ["p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp"]
 # Nothing electrical is zero or below in a module that works.
 _POSITIVE = (*_OUTPUTS, "poa_global", "resistance_series", "resistance_shunt")
 
 
-def prepare(history: History, system: System, filters: Filters) -> Record:
+def prepare(
+    history: History, system: System, filters: Filters, book: LogBook | None = None
+) -> Record:
     """No I/O, and nothing of the host: the same tables give the same record anywhere."""
     source, rows = _source(history)
-    rows = _with_weather(rows, history)
-    site, module, logs = history.site, history.module, [x[x > 0] for x in history.power.values()]
+    rows, book = _with_weather(rows, history), book or LogBook()
+    site, module, chosen = history.site, history.module, tuple(history.chosen)
+    logs = [x[(x > 0) & outside(x, book.excluded)] for x in history.power.values()]
+    witnesses = _witnesses(rows, history)
     screen = Screen(rows)
     dated = np.asarray(times_of(rows).notna())
     screen.keep("undated", dated | (not dated.any()))
     light = screen["poa_global"].loc[lambda poa: poa > 0]
+    if book.excluded:
+        screen.keep_of_all("excluded", outside(rows, book.excluded))
     # A sweep of nothing is flagged as well; it counts as the outage that it is.
     output = next((name for name in _OUTPUTS if screen[name].notna().any()), "p_mp")
-    screen.keep("no_output", producing(screen[output], screen["poa_global"]))
-    screen.keep("unusable", screen["usable"] != 0)
+    lit = _lit(screen)
+    idle = _screen_output(screen, output, dated=bool(dated.any()))
     columns, times = {str(name): x.to_numpy() for name, x in rows.items()}, screen.times
+    del columns["withheld"]
     passed, removed = screen.passed, screen.removed
     # Each column is freed as soon as it is screened.
     del history, rows, screen
@@ -67,7 +79,43 @@ def prepare(history: History, system: System, filters: Filters) -> Record:
         light.set_axis(light.index + offset),
         tuple(candidates),
         tuple(warnings),
+        book.shifted(offset),
+        {name: x.set_axis(x.index + offset) for name, x in witnesses.items()},
+        chosen,
+        idle and (idle[0] + offset, idle[1] + offset),
+        lit.set_axis(lit.index + offset),
     )
+
+
+def _lit(screen: Screen) -> pd.DataFrame:
+    lit = screen.table("p_mp", "poa_global", "temp_module")
+    judged = (screen["usable"].to_numpy() != 0) | (screen["withheld"].to_numpy() == 1)
+    return thinned(lit[judged & (lit["p_mp"] > 0) & (lit["poa_global"] >= 50)])
+
+
+def _screen_output(screen: Screen, output: str, *, dated: bool) -> Spell | None:
+    """Keep what works and is usable, or shows a lasting loss. Returns a last spell of no output."""
+    values, poa, withheld = screen[output], screen["poa_global"], screen["withheld"].to_numpy() == 1
+    working, usable = producing(values, poa), screen["usable"].to_numpy() != 0
+    idle = None
+    if dated and len(screen):
+        nothing = ~working & (values.notna().to_numpy() | withheld)
+        idle = idle_to_the_end(nothing & ~(screen["temp_air"].to_numpy() < _THAW), working, poa)
+        usable |= lasting(values, poa, withheld & working & ~usable)
+    screen.keep("no_output", working)
+    screen.keep("unusable", usable[working])
+    return idle
+
+
+def _witnesses(rows: pd.DataFrame, history: History) -> dict[str, pd.Series]:
+    """The other irradiance sensors at the rows' times. One that reads the same is not another."""
+    own = _dated(rows["poa_global"])
+    own, found = own[~own.index.duplicated()], {}
+    for name, log in history.lights.items():
+        read = pd.Series(interpolated(log, times_of(own), _WITNESS_GAP), own.index)
+        if (read / own - 1).abs().median() > 1e-4:
+            found[name] = read.dropna()
+    return found
 
 
 def _screened(name: str, values: Array, passed: Mask) -> Array:
@@ -115,11 +163,12 @@ def _source(history: History) -> tuple[str, pd.DataFrame]:
 
 
 def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
-    """Fill the columns that are empty from the logs."""
+    """Fill from the logs the columns that are empty, and those whose sensor the user chose."""
     empty = _empty(len(rows))
-    columns = {x: rows[x].to_numpy() if x in rows else empty for x in (*SWEEP_COLUMNS, *LOGGED)}
+    names = (*SWEEP_COLUMNS, "withheld", *LOGGED)
+    columns = {x: rows[x].to_numpy() if x in rows else empty for x in names}
     for quantity, logs in history.weather.items():
-        if not logs or not np.isnan(columns[quantity]).all():
+        if not logs or not (quantity in history.chosen or np.isnan(columns[quantity]).all()):
             continue
         gap = pd.Timedelta(seconds=LONGEST_GAP.get(quantity, _SKY_GAP))
         values = np.full(len(rows), np.nan)

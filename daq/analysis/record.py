@@ -1,6 +1,6 @@
 """One module's record, screened and ready for any analysis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from daq.analysis.logbook import LogBook
+from processing.trends.checks.course import Spell
 from processing.trends.filters import Filters, Screen
 from processing.trends.timeline import times_of
 from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Unanswerable
@@ -69,6 +71,17 @@ class Record:
     candidates: tuple[Candidate, ...] = ()
     """Best first for each quantity; the best stands in `samples`."""
     warnings: tuple[str, ...] = ()
+    book: LogBook = field(default_factory=LogBook)
+    witnesses: dict[str, pd.Series] = field(default_factory=dict)
+    """What the site's other irradiance sensors read at the times of the samples."""
+    chosen: tuple[str, ...] = ()
+    """The quantities whose sensor the user chose."""
+    idle: Spell | None = None
+    """The record's last weeks, if the module gave nothing in them."""
+    lit: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Some thousands of the samples in daylight, among them those that disagree with their POA."""
+    sensor: str | None = None
+    """The name of its irradiance sensor, where that is known."""
     cache: dict[str, object] = field(default_factory=dict, compare=False, repr=False)
     """What several analyses need and only one has to find."""
 
@@ -86,6 +99,17 @@ class Record:
     @property
     def start(self) -> pd.Timestamp:
         return times_of(self.samples)[0].normalize()
+
+    def with_columns(self, **columns: "pd.Series | np.ndarray") -> "Record":
+        values = {name: np.asarray(each) for name, each in columns.items()}
+        return replace(self, samples=self.samples.assign(**values), cache={})
+
+    def keeping(self, name: str, keep: Mask) -> "Record":
+        """Only these samples, with the others counted under `name`."""
+        if keep.all():
+            return self
+        removed = self.removed | {name: self.removed.get(name, 0) + int((~keep).sum())}
+        return replace(self, samples=self.samples[keep], removed=removed, cache={})
 
     def screen(self) -> Screen:
         return Screen(self.samples, self.removed)

@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from sqlite_utils import Database
 
-from config.settings import Settings
-from daq.analysis.loading import Request, records
+from daq.analysis.loading import Request, irradiance_sensors, records
 from daq.analysis.record import Record
-from daq.analysis.series import Sifting
+from daq.analysis.sifting import Sifting
 from processing.trends.drift import Interval, common_response, ratio, verdict
 from processing.trends.seasons import seasonal_line
 from processing.trends.timeline import YEAR, by_day, by_week, length, require_two_years, times_of
 from processing.trends.types import Unanswerable
-from storage.queries.history import load_log, sensor_quantities
+from storage.queries.history import load_log
 
-_IRRADIANCES = ("poa_global", "irradiance")
 # What imported sweeps were measured with, where no log names it.
 _IN_SWEEPS = "poa_global of the sweeps"
 
@@ -61,11 +59,8 @@ class SensorComparison:
         self._filters = request.filters_of(self._settings)
         dates = request.selection.condition("time", request.clock_of(self._settings))
         bright = f"{dates} AND value >= {self._filters.annual_min_poa}"
-        self._logs = {
-            name: load_log(db, site, name, bright)
-            for name, quantity in sensor_quantities(db, site).items()
-            if quantity in _IRRADIANCES or (quantity is None and _reads_light(self._settings, name))
-        }
+        names = irradiance_sensors(db, site, self._settings)
+        self._logs = {name: load_log(db, site, name, bright) for name in names}
         self._responses: dict[str, list[pd.Series]] = {name: [] for name in self._logs}
 
     def add(self, record: Record) -> None:
@@ -100,12 +95,6 @@ def _judged(
 
 def _interval(drift: Drift) -> Interval | None:
     return None if drift.ci_low is None or drift.ci_high is None else (drift.ci_low, drift.ci_high)
-
-
-def _reads_light(settings: Settings | None, name: str) -> bool:
-    """A spare sensor serves no module, so only its channel says what it measures."""
-    sensor = settings.sensors.get(name) if settings else None
-    return sensor is not None and "irradiance" in sensor.channel
 
 
 def _responses(record: Record, own: str, logs: dict[str, pd.Series]) -> dict[str, pd.Series]:

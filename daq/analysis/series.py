@@ -1,85 +1,24 @@
-"""One parameter of a record, filtered and corrected: what every trend starts from."""
+"""A record's daily power, once examined and mended: what shapes and lifetimes are fitted to."""
 
 from typing import cast
 
 import pandas as pd
 
-from daq.analysis.coefficients import in_force
+from daq.analysis.checks.examination import examined
 from daq.analysis.record import Record
-from processing.trends.correction import POWERS, as_in_bright_light, corrected, levelled
-from processing.trends.filters import ordinary
-from processing.trends.steps import sudden_steps
+from daq.analysis.sifting import Sifting
 from processing.trends.timeline import by_day
-from processing.trends.types import RESISTANCES, Unanswerable
 
-# These have no temperature coefficient of their own, and borrow another's or go without.
-_BORROWERS = ("i_mp", "v_mp", "ff", *RESISTANCES)
-
-
-class Sifting:
-    """A parameter on its way through a method's filters, with the warnings met on the way."""
-
-    def __init__(self, record: Record, parameter: str) -> None:
-        self.record, self.parameter, self.filters = record, parameter, record.filters
-        self.screen = record.screen()
-        self.warnings: list[str] = []
-        self.coefficients: dict[str, float] = {}
-
-    @property
-    def poa(self) -> pd.Series:
-        return self.screen["poa_global"]
-
-    def select(self, name: str, low: float, high: float = float("inf")) -> None:
-        """Keep the samples that can be corrected, in the band of irradiance called `name`."""
-        self.record.require(self.parameter, "poa_global")
-        for coefficient in POWERS.get(self.parameter, {}):
-            value, warning = in_force(self.record, coefficient)
-            self.warnings += [warning] if warning else []
-            if value is not None:
-                self.coefficients[coefficient] = value
-        self.select_uncorrected(name, low, high, *(["temp_module"] if self.coefficients else []))
-
-    def select_uncorrected(self, name: str, low: float, high: float, *columns: str) -> None:
-        self.record.require(self.parameter, "poa_global", *columns)
-        self.warnings += self.record.warnings
-        self.record.screen_light(self.screen, self.parameter, *columns)
-        self.screen.within(name, "poa_global", low, high)
-        self.record.screen_clipping(self.screen)
-
-    def corrected(self, temperature: float = 25.0) -> pd.Series:
-        samples = self.screen.table(self.parameter, "poa_global", "temp_module")
-        return corrected(samples, self.parameter, self.coefficients, temperature)
-
-    def values(self, temperature: float = 25.0) -> pd.Series:
-        """At 1000 W/m² and `temperature` [°C], without outliers."""
-        values = self.corrected(temperature)
-        keep = (values > 0).to_numpy()
-        # A resistance scatters too widely for the screen; medians serve it instead.
-        if self.parameter not in RESISTANCES and keep.any():
-            keep = keep & ordinary(values.where(keep), self.filters.outlier_sigmas)
-        self.screen.keep("outlier_sigmas", keep)
-        if not len(self.screen):
-            raise Unanswerable("no sample passes the filters")
-        return values[keep]
-
-    def levelled(self, values: pd.Series) -> pd.Series:
-        """Power alone is left as RdTools leaves it, so that the two can be compared."""
-        if self.record.parameters == ("p_mp",):
-            return values
-        warmth = self.screen["temp_module"] if self.parameter in _BORROWERS else None
-        return levelled(values, self.poa, warmth)
-
-    def as_in_bright_light(self, values: pd.Series) -> tuple[pd.Series, float]:
-        """Sweeps age as in the light of `weekly`; power alone is again left as it is."""
-        if not self.record.has("ff"):
-            return values, 0.0
-        return as_in_bright_light(values, self.poa, self.filters.weekly_poa[0])
+__all__ = ["Sifting", "daily_power", "step_warnings", "steps_in"]
 
 
 def daily_power(record: Record) -> tuple[pd.Series, list[str]]:
-    """Each day's power [W] at STC from samples above `annual_min_poa`, and the warnings."""
+    """Each day's power [W] at STC from samples above `annual_min_poa`, and the warnings.
+
+    What is not ageing has been taken out, and so has the time after a failure. An early loss stays.
+    """
     if "daily power" not in record.cache:
-        sifting = Sifting(record, "p_mp")
+        sifting = Sifting(examined(record).ageing, "p_mp")
         sifting.select("annual_min_poa", record.filters.annual_min_poa)
         values, _ = sifting.as_in_bright_light(sifting.levelled(sifting.values()))
         record.cache["daily power"] = by_day(values, sifting.poa), sifting.warnings
@@ -88,15 +27,10 @@ def daily_power(record: Record) -> tuple[pd.Series, list[str]]:
 
 
 def steps_in(record: Record) -> list[tuple[pd.Timestamp, float]]:
-    if "steps" not in record.cache:
-        try:
-            record.cache["steps"] = sudden_steps(daily_power(record)[0], record.filters.min_step)
-        except Unanswerable:
-            record.cache["steps"] = []
-    return record.cache["steps"]  # type: ignore[return-value]
+    """The day and size [%] of each sudden change of power, whatever its cause."""
+    return examined(record).steps
 
 
 def step_warnings(record: Record) -> list[str]:
-    steps = ", ".join(f"{size:+.1f} % near {day:%Y-%m-%d}" for day, size in steps_in(record))
-    cure = "a trend across a step is not ageing alone, so choose a side with --from or --to"
-    return [f"power steps by {steps}: {cure}"] if steps else []
+    """What the examination found and did about it, a failure first."""
+    return [each.text for each in examined(record).findings]

@@ -89,6 +89,15 @@ def analyze(
         list[str] | None,
         text_option("--filter", "K=V", "A filter, such as weekly_poa=700,1100. Repeatable.", KNOWN),
     ] = None,
+    sensor: Annotated[
+        list[str] | None,
+        text_option(
+            "--sensor",
+            "NAME",
+            "A logged sensor to use in place of each module's own of its kind. Repeatable.",
+            KNOWN,
+        ),
+    ] = None,
     p_mp: Annotated[float | None, number_option("W", 1e-6, 1e10, "Nameplate power.")] = None,
     i_sc: Annotated[float | None, number_option("A", 1e-6, 1e6, "Nameplate Isc.")] = None,
     alpha: Annotated[float | None, number_option("%/K", -1.5, 1.5, "Of Isc, such as 0.05.")] = None,
@@ -140,7 +149,8 @@ def analyze(
     system = analysis.System(
         timezone, latitude, longitude, tilt, azimuth, p_mp, i_sc, alpha, beta, gamma
     )
-    request = analysis.Request(chosen, site, loaded.settings if loaded else None, system, given)
+    settings = loaded.settings if loaded else None
+    request = analysis.Request(chosen, site, settings, system, given, tuple(sensor or ()))
     of_record: dict[What, Callable[[analysis.Record], Any]] = {
         What.coefficients: analysis.coefficients,
         What.degradation: partial(analysis.degradation, method=method or "weekly"),
@@ -170,6 +180,8 @@ def analyze(
         raise Failure(
             f"{db or path} has no {lacking} to analyse: `ivdaq import` or `run` adds them"
         )
+    if what is What.degradation:
+        results = analysis.with_shared_steps(results)
     show(what.value, results, form)
 
 

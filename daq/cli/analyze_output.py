@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from daq.analysis import Lifetime, Linearity, Performance, Rate, across_modules
+from daq.analysis.degradation import examination_of
 from daq.cli.analyze_tables import TABLES
 from daq.cli.common import print_json
 from daq.cli.output_files import standard_output
@@ -13,6 +14,11 @@ from processing.trends.projection import Estimate
 from storage.queries.csv_export import safe_row
 
 Row = dict[str, Any]
+
+_OF_A_RATE = (
+    *("site", "module", "method", "parameter", "rate", "ci_low", "ci_high", "years", "n"),
+    *("warnings", "cause", "plain_rate", "type_a", "removed", "coefficients"),
+)
 
 
 def show(what: str, results: Sequence[Any], form: str) -> None:
@@ -44,8 +50,9 @@ def _degradation(rates: Sequence[Rate]) -> Iterator[Row]:
     spreads = {(each.method, each.parameter): each for each in across_modules(rates)}
     for rate in rates:
         spread = spreads.get((rate.method, rate.parameter))
-        row = {key: value for key, value in vars(rate).items() if key not in ("start", "points")}
-        yield row | {"modules_median": spread and spread.median, "modules_sd": spread and spread.sd}
+        row = {key: getattr(rate, key) for key in _OF_A_RATE}
+        row |= {"modules_median": spread and spread.median, "modules_sd": spread and spread.sd}
+        yield row | examination_of(rate)
 
 
 def _performance(results: Sequence[Performance]) -> Iterator[Row]:

@@ -6,6 +6,8 @@ from itertools import groupby
 from typing import Any, TypeVar
 
 from daq.analysis import Coefficient, Drift, Lifetime, Linearity, Performance, Rate, across_modules
+from daq.analysis.budget import TERMS
+from daq.analysis.checks.findings import DOUBTS, EVENTS
 from daq.cli.common import console, figure, table
 from daq.cli.file_options import one_line
 from daq.web.wording import SYMBOLS, said_once
@@ -83,9 +85,12 @@ def _coefficients(results: Sequence[Coefficient]) -> None:
 def _degradation(rates: Sequence[Rate]) -> None:
     _say("Rates in %/year of the initial value; a loss is negative.")
     several = len({each.method for each in rates}) > 1
+    for failure in dict.fromkeys((x.module, y.text) for x in rates for y in x.failures):
+        _say("! Module {}: {}".format(*failure), "  ")
     for own in _modules(rates):
         (_side_by_side if several else _one_method)(own)
         power = [x for x in own if x.parameter == "p_mp"]
+        _examination(power)
         for cause in dict.fromkeys(x.cause for x in power if x.cause):
             by = f" by {', '.join(x.method for x in power if x.cause == cause)}" * several
             _say(f"Likely cause{by}: {cause} ({CAUSES[cause]})", "  ")
@@ -105,6 +110,50 @@ def _degradation(rates: Sequence[Rate]) -> None:
             ),
             words=2,
         )
+
+
+def _examination(power: Sequence[Rate]) -> None:
+    """Of the first method that gives a rate; the doubts are those of all."""
+    x = next((each for each in power if each.rate is not None), power[0])
+    if x.rate is not None:
+        parts = ", ".join(f"{TERMS[name]} {size:.2f}" for name, size in x.budget.items())
+        _say(f"Total interval of Pmp by {x.method}: {_span(x.total_low, x.total_high, '+.2f')}")
+        _say(f"  Its half-width is made of: {parts}", "  ")
+    if x.unadjusted_rate not in (None, x.rate):
+        _say(f"As measured, with nothing taken out, the rate of Pmp is {x.unadjusted_rate:+.3f}")
+    if x.specimens:
+        _show(
+            ["Specimen", "From", "To", "Pmp", "95 % interval"],
+            (
+                [
+                    y.name,
+                    str(y.first),
+                    str(y.last),
+                    figure(y.rate, "+.3f"),
+                    _span(y.ci_low, y.ci_high, "+.3f"),
+                ]
+                for y in x.specimens
+            ),
+            words=3,
+        )
+    _show(
+        ["Event", "Date", "Until", "Noted", "Power, %"],
+        (
+            [
+                EVENTS[y.kind],
+                str(y.date),
+                str(y.until or ""),
+                "yes" if y.noted else "no",
+                figure(y.size, "+.1f"),
+            ]
+            for y in x.events
+            if y.kind != "cleaning"
+        ),
+        words=4,
+    )
+    doubts = [words for name, words in DOUBTS.items() if any(name in y.doubts for y in power)]
+    if doubts or x.rate is not None:
+        _say(f"Doubts: {'; '.join(doubts) or 'none'}", "  ")
 
 
 def _figures(x: Rate | Drift) -> list[str]:

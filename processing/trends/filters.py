@@ -46,7 +46,7 @@ class Filters:
     inverter_efficiency: float = 0.96
     pvusa_min_poa: float = 500.0
     outlier_sigmas: float = 5.0
-    min_step: float = 0.02
+    min_step: float = 0.015
 
 
 class Screen:

@@ -29,6 +29,26 @@ def margin(years: Array, values: Array, design: Array, weights: Array) -> float:
     years say little about that decay: in place of one fitted value, every candidate counts by its
     restricted likelihood, and the interval is that of the resulting mixture of t distributions.
     """
+    spare, _, belief, scales = _beliefs(years, values, design, weights)
+    if not scales.any():
+        return 0.0
+    return float(
+        brentq(lambda x: belief @ stdtr(spare, x / scales) - 0.975, 0, 20 * scales.max(), rtol=1e-9)
+    )
+
+
+def correlation(years: Array, values: Array, design: Array) -> Array:
+    """The matrix of correlations between the points' errors: the mean of `margin`'s candidates."""
+    _, kinds, belief, _ = _beliefs(years, values, design, np.ones(len(values)))
+    memory, share = np.exp(belief @ np.log(kinds[:, 0])), belief @ kinds[:, 1]
+    lasting = np.exp(-np.abs(years[:, None] - years) / memory)
+    return np.asarray(share * lasting + (1 - share) * np.eye(len(years)))
+
+
+def _beliefs(
+    years: Array, values: Array, design: Array, weights: Array
+) -> tuple[int, Array, Array, Array]:
+    """The spare points; each kind of noise, the belief in it and the standard error under it."""
     basis = orth(design)
     spare = len(values) - basis.shape[1]
     if spare < _FEWEST_SPARE:
@@ -36,17 +56,14 @@ def margin(years: Array, values: Array, design: Array, weights: Array) -> float:
     residuals = values - basis @ (basis.T @ values)
     size = float(np.linalg.norm(residuals))
     if size <= 1e-12 * np.linalg.norm(values):
-        return 0.0
+        return spare, np.array([[_BRIEFEST, 0.0]]), np.ones(1), np.zeros(1)
     columns = np.column_stack([basis, residuals / size])
     gaps = np.diff(years).clip(1e-5)
     memories = np.geomspace(_BRIEFEST, _LONGEST * np.ptp(years), 7)
     kinds = np.array(list(product(memories, _SHARES)))
     likelihoods, variances = np.array([_candidate(gaps, columns, weights, *x) for x in kinds]).T
     belief = softmax(likelihoods - _DOUBT * np.log(kinds[:, 0]))
-    scales = size * np.sqrt(variances)
-    return float(
-        brentq(lambda x: belief @ stdtr(spare, x / scales) - 0.975, 0, 20 * scales.max(), rtol=1e-9)
-    )
+    return spare, kinds, belief, size * np.sqrt(variances)
 
 
 def _candidate(

@@ -25,6 +25,8 @@ class Trend:
     margin: float
     points: pd.Series
     """What the rate was found from, as fractions of the initial value."""
+    pairs: int | None = None
+    """For `yoy`, the number of days compared with a day a year earlier."""
 
     @classmethod
     def of(cls, slope: float, margin: float, initial: float, points: pd.Series) -> "Trend":

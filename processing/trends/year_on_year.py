@@ -1,5 +1,7 @@
 """The method `yoy`: the median change from each day to the same day a year later."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -48,7 +50,8 @@ def year_on_year(daily: pd.Series, start: pd.Timestamp, seed: int = 0) -> Trend:
     lasting = margin(when, weeks.to_numpy(), seasonal_design(when), weekly_weights)
 
     initial = float(np.median((values - slope * years)[years < years[0] + 1]))
-    return Trend.of(slope, max(_bootstrap(changes, months, seed), lasting), initial, daily)
+    trend = Trend.of(slope, max(_bootstrap(changes, months, seed), lasting), initial, daily)
+    return replace(trend, pairs=len(later))
 
 
 def _bootstrap(changes: Array, months: NDArray[np.int32], seed: int) -> float:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from storage.fleet.dataset import DataSet
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
-from storage.queries.history import SWEEP_COLUMNS
+from storage.queries.history import DIMMEST, FORGIVEN, SWEEP_COLUMNS
 from storage.queries.paging import Span
 
 
@@ -21,7 +21,13 @@ class DataSetTables:
     span: Span
 
     def sweeps(self, module: str) -> pd.DataFrame:
-        return _frame(self._rows(SWEEPS, module, SWEEP_COLUMNS))
+        rows = self._rows(SWEEPS, module, [*SWEEP_COLUMNS, "flags"])
+        flags = rows["flags"].combine_chunks()
+        other = pc.invert(pc.is_in(pc.list_flatten(flags), pa.array(FORGIVEN)))
+        table = _frame(rows.drop_columns("flags"))
+        withheld = table["usable"].to_numpy() == 0
+        withheld[pc.list_parent_indices(flags).filter(other).to_numpy()] = False
+        return table.assign(withheld=1.0 * withheld)
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
         rows = self._rows(POWER, module, ["power", "duration", "side"])
@@ -31,6 +37,9 @@ class DataSetTables:
 
     def log(self, sensor: str) -> pd.Series:
         return _frame(self._rows(WEATHER, sensor, ["value"]).drop_null())["value"]
+
+    def daylight(self, sensor: str) -> pd.Series:
+        return self.log(sensor).loc[lambda readings: readings >= DIMMEST]
 
     def _rows(self, kind: Kind, owner: str, columns: Sequence[str]) -> pa.Table:
         return self.data.rows(kind, self.site, owner, self.span, columns)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sqlite_utils import Database
 
 from config.settings import Settings
+from processing.curve import FLAGS
 from processing.sweep.timestamps import to_text
 from storage.store.sources import load_sources, serving
 
@@ -25,6 +26,15 @@ SWEEP_COLUMNS = (
 SKY = ("ghi", "dni", "dhi")
 LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
 
+# A module that has failed earns these flags on every sweep.
+OF_THE_MODULE = ("irradiance_mismatch", "steps", "poor_fit", "no_curve")
+FORGIVEN = (*OF_THE_MODULE, *(name for name, kind in FLAGS.items() if not kind.excludes))
+
+_WITHHELD = (
+    "CASE WHEN usable THEN 0 ELSE NOT EXISTS "
+    f"(SELECT 1 FROM json_each(flags) WHERE value NOT IN {FORGIVEN}) END"
+)
+DIMMEST = 100.0  # W/m², of the readings by which sensors are compared
 _PAGE = 5000
 
 
@@ -35,18 +45,25 @@ class History:
     site: str
     module: str
     sweeps: pd.DataFrame
-    """SWEEP_COLUMNS. Undated sweeps come last, indexed by NaT."""
+    """As `Tables.sweeps` gives them. Undated sweeps come last, indexed by NaT."""
     power: dict[str, pd.Series] = field(default_factory=dict)
     """Metered power [W] at the maximum power point, by side: `dc` or `ac`."""
     weather: dict[str, list[pd.Series]] = field(default_factory=dict)
     """By quantity, the logs that serve the module, the preferred one first."""
+    chosen: Sequence[str] = ()
+    """The quantities whose log takes the place of the sweeps' own readings."""
+    lights: dict[str, pd.Series] = field(default_factory=dict)
+    """By name, the daylight logs of the irradiance sensors that may check the module's."""
 
 
 class Tables(Protocol):
     """A site's chosen rows as finite floats or NaN, from a store or a Parquet data set."""
 
     def sweeps(self, module: str) -> pd.DataFrame:
-        """SWEEP_COLUMNS; the undated come last, in the order of their ids."""
+        """SWEEP_COLUMNS, and `withheld`: 1 for an unusable sweep whose flags are all FORGIVEN.
+
+        The undated come last, in the order of their ids.
+        """
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
         """`power`, `duration` and `ac`. An imported row is one with no duration."""
@@ -54,25 +71,38 @@ class Tables(Protocol):
     def log(self, sensor: str) -> pd.Series:
         """The good readings."""
 
+    def daylight(self, sensor: str) -> pd.Series:
+        """The good readings of irradiance from DIMMEST up."""
+
 
 @dataclass(frozen=True)
 class StoreTables:
     db: Database
     site: str
     dates: str
+    _daylight: dict[str, pd.Series] = field(default_factory=dict)
+    """Read once for all of a site's modules."""
 
     def sweeps(self, module: str) -> pd.DataFrame:
-        names = [self.site, module]
-        return _table(self.db, "sweeps", SWEEP_COLUMNS, "module", names, self.dates, undated=True)
+        names, columns = [self.site, module], [*SWEEP_COLUMNS, _WITHHELD]
+        rows = _table(self.db, "sweeps", columns, "module", names, self.dates, undated=True)
+        return rows.rename(columns={_WITHHELD: "withheld"})
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
-        where = f"{self.dates} AND duration IS NULL" if only_imported else self.dates
+        where = f"{self.dates} AND NOT excluded AND fault IS NULL"
+        where += " AND duration IS NULL" * only_imported
         columns = ["power", "duration", "side = 'ac'"]
         rows = _table(self.db, "power", columns, "module", [self.site, module], where)
         return rows.set_axis(["power", "duration", "ac"], axis="columns")
 
     def log(self, sensor: str) -> pd.Series:
         return load_log(self.db, self.site, sensor, self.dates)
+
+    def daylight(self, sensor: str) -> pd.Series:
+        if sensor not in self._daylight:
+            lit = f"{self.dates} AND value >= {DIMMEST}"
+            self._daylight[sensor] = load_log(self.db, self.site, sensor, lit)
+        return self._daylight[sensor]
 
 
 def load_history(
@@ -81,8 +111,10 @@ def load_history(
     module: str,
     sensors: Mapping[str, Sequence[str]],
     settings: Settings | None,
+    chosen: Sequence[str] = (),
+    lights: Sequence[str] = (),
 ) -> History:
-    """`sensors` are those of `sensors_serving`."""
+    """`sensors` are those of `sensors_serving`; `chosen` and `lights` are as in `History`."""
     sweeps = tables.sweeps(module)
     configured = settings.modules.get(module) if settings else None
     # A module that rests open or at a fixed voltage gives less than it could.
@@ -93,14 +125,16 @@ def load_history(
     weather = {
         quantity: [tables.log(name) for name in names]
         for quantity, names in sensors.items()
-        if quantity in (LOGGED if imported or (power and sweeps.empty) else SKY)
+        if quantity in (LOGGED if imported or (power and sweeps.empty) else (*SKY, *chosen))
     }
-    return History(site, module, sweeps, power, weather)
+    return History(
+        site, module, sweeps, power, weather, chosen, {x: tables.daylight(x) for x in lights}
+    )
 
 
 def load_log(db: Database, site: str, sensor: str, where: str = "1") -> pd.Series:
     """A sensor's good readings that satisfy SQL on `time` and `value`."""
-    good = f"{where} AND value IS NOT NULL"
+    good = f"{where} AND value IS NOT NULL AND NOT excluded"
     return _table(db, "weather", ["value"], "sensor", [site, sensor], good)["value"]
 
 

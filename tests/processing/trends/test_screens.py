@@ -6,11 +6,11 @@ import pytest
 
 from benchmarks.trend_records import daily_index
 from config.analysis import Analysis
+from processing.trends.checks.steps import sudden_steps
 from processing.trends.drift import common_response, verdict
 from processing.trends.filters import Filters, clipped, without_filler
 from processing.trends.linearity import compare_shapes
 from processing.trends.performance import hours_working, spectral_profile
-from processing.trends.steps import sudden_steps
 from processing.trends.sweep_rates import weekly
 from processing.trends.timeline import by_day, interpolated, solar_offset, years_since
 from processing.trends.types import Unanswerable
@@ -28,16 +28,16 @@ def test_steps_are_dated_and_sized():
     daily = quiet()
     daily["2022-06-10":] *= 0.95
     daily["2024-02-01":] *= 1.03
-    (down, loss), (up, gain) = sudden_steps(daily, 0.02)
+    (down, loss), (up, gain) = sudden_steps(np.log(daily), 0.02)
     assert abs(down - pd.Timestamp("2022-06-10")).days <= 7
     assert abs(up - pd.Timestamp("2024-02-01")).days <= 7
-    assert (loss, gain) == pytest.approx((-5, 3), abs=0.4)
+    assert np.exp([loss, gain]) == pytest.approx((0.95, 1.03), abs=0.004)
 
 
 def test_an_early_loss_is_no_step():
     daily = quiet()
     assert not sudden_steps(
-        daily * (1 + 0.04 * np.exp(-years_since(daily.index[0], daily) / 0.3)), 0.02
+        np.log(daily) + 0.04 * np.exp(-years_since(daily.index[0], daily) / 0.3), 0.02
     )
 
 
