@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from config.section import Section
-from config.values import Moment, to_unix
+from config.values import Moment, Serial, to_unix
 
 REFERENCE_TEMPERATURE = 25.0
 
@@ -56,6 +56,8 @@ class Calibration(Dated):
     uncertainty: float | None = Field(default=None, ge=0)
     certificate: str | None = Field(default=None, max_length=500)
     due: Moment | None = None
+    serial: Serial | None = None
+    """Of the unit that was calibrated, if that is not the one that served on the date."""
 
     @model_validator(mode="after")
     def _is_one_sound_form(self) -> Self:
@@ -113,9 +115,9 @@ class Leads(Dated):
 
 
 def _one_entry_a_date(entries: list[Dated]) -> list[Dated]:
-    labels = [entry.label for entry in entries]
-    for label in labels:
-        if labels.count(label) > 1:
+    labels = [(entry.label, getattr(entry, "serial", None)) for entry in entries]
+    for label, serial in labels:
+        if labels.count((label, serial)) > 1:
             raise ValueError(f"two entries begin on {label}: keep one, or give each a time")
     return entries
 

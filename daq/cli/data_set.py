@@ -75,6 +75,8 @@ def opened(place: str) -> Iterator[tuple["DataSet", "Database"]]:
     for each in catalogues:
         if each.unfinished:
             warn(f"an export of site {each.site!r} has not finished, so rows may be missing")
+        if each.moves:
+            warn(f"site {each.site!r} is half renamed: run `export` or `reprocess` on it again")
     with closing(as_store(catalogues)) as sites:
         yield data, sites
 

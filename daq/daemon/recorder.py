@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Self
 
 from config.settings import Settings
+from daq.daemon.own_calibration import OwnCalibration
 from daq.daemon.store_keeper import StoreKeeper
 from daq.measuring.clock import Clock
 from daq.measuring.fault_log import FaultLog
@@ -27,6 +28,9 @@ _BATCH = 500
 _RETRY_SECONDS = 1.0
 _LAST_TRY_SECONDS = 20.0
 
+Configs = dict[tuple[Writer, int], tuple[int, Settings]]
+"""By writer and `id`, each version of the settings that has been stored, with its row."""
+
 
 class Recorder:
     """Records wait in memory while the store refuses them, and are written in order.
@@ -36,11 +40,12 @@ class Recorder:
 
     def __init__(self, keeper: StoreKeeper, clock: Clock, faults: FaultLog) -> None:
         self.fault: str | None = None
+        self.calibration = OwnCalibration()
         self._keeper, self._clock, self._faults = keeper, clock, faults
         self._waiting: deque[Record] = deque()
         self._sweeps = self._others = 0
         self._overflow: dict[str, Slot] = {}
-        self._configs: dict[tuple[Writer, int], tuple[int, Settings]] = {}
+        self._configs: Configs = {}
         self._change = threading.Condition()
         self._closing = False
         self._dark: set[str] = set()
@@ -123,8 +128,8 @@ class Recorder:
             writer = self._keeper.writer()
             configs = {key: each for key, each in self._configs.items() if key[0] is writer}
             with writer.transaction():
-                for record in batch:
-                    self._write(writer, record, configs)
+                batch = [self._write(writer, record, configs) for record in batch]
+                self._follow(writer, configs)
         except Exception as error:
             self.fault = str(error)
             self._faults.fault("store", f"the store cannot be written, so records wait: {error}")
@@ -138,17 +143,21 @@ class Recorder:
         self._keeper.inspect()
         return True
 
-    def _write(
-        self,
-        writer: Writer,
-        record: Record,
-        configs: dict[tuple[Writer, int], tuple[int, Settings]],
-    ) -> None:
+    def _follow(self, writer: Writer, configs: Configs) -> None:
+        if configs:
+            config, settings = next(reversed(configs.values()))
+            self.calibration.follow(writer, settings, config)
+
+    def _write(self, writer: Writer, record: Record, configs: Configs) -> Record:
+        """Gives the record as it is stored."""
         settings = record.settings if isinstance(record, Measurement) else record
         # A sweep under way at a reload must not make its old version the newest again.
         if isinstance(settings, Settings) and (writer, id(settings)) not in configs:
             configs[writer, id(settings)] = writer.add_config(settings, self._clock.now()), settings
         try:
+            if isinstance(record, Measurement | Power | list):
+                self._follow(writer, configs)
+                record = self.calibration.applied(record)
             with writer.db.atomic():
                 if isinstance(record, Measurement):
                     config = configs[writer, id(settings)][0]
@@ -169,6 +178,7 @@ class Recorder:
             # Retrying cannot help, and would hold up every record behind this one.
             log.exception("the store refused %r", record)
             writer.forget_ids()
+        return record
 
     def _log_slot(self, slot: Slot) -> None:
         module, key = slot.module, ("slots", slot.module)

@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from daq.daemon.systemd_notify import Notifier
 from storage.store.checkpoints import checkpoint
 from storage.store.damage import (
     SMALL_CACHE,
@@ -98,7 +99,8 @@ class StoreKeeper:
         self._writer, self._inode = None, 0
 
     def _open(self) -> None:
-        self._writer = Writer(open_for_writing(self.path, create=True, patience=_LOCK_SECONDS))
+        db = open_for_writing(self.path, create=True, patience=_LOCK_SECONDS, say=_ask_for_time)
+        self._writer = Writer(db)
         self._inode = _inode_of(self.path)
         self._writer.db.execute(SMALL_CACHE)
 
@@ -108,6 +110,12 @@ class StoreKeeper:
         self.close()
         self._damage = None
         log.error("the store is damaged (%s): kept as %s; a new one begins", complaint, aside)
+
+
+def _ask_for_time(news: str) -> None:
+    """systemd must not give up on a start while the store is being migrated."""
+    log.warning("%s", news)
+    Notifier().send("EXTEND_TIMEOUT_USEC=90000000")
 
 
 def _inode_of(path: Path) -> int:

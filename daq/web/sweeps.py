@@ -19,7 +19,7 @@ from processing.sweep.calibration import calibrate_readings
 from processing.sweep.result import modelled_points
 from storage.queries.latest import Row
 from storage.queries.raw_sweeps import load_sweeps
-from storage.queries.selection import config_version
+from storage.store.site_history import remembered
 
 _THUMBNAIL_POINTS = 120
 
@@ -72,15 +72,18 @@ class Shown:
 
 
 def shown(db: Database, row: Row, zone: tzinfo) -> Shown:
-    settings = config_version(db, row["config"])
+    history = remembered(db, row["site"], upto=row["config"])
     v = i = np.empty(0)
     light, raw = [], []
     for stored in load_sweeps(db, "s.uid = ?", [row["id"]]):
-        if points := modelled_points(stored.sweep, settings):
+        origin = (stored.as_of, stored.config) if stored.source is None else (None, None)
+        settings = None if row["config"] is None else history.settings(row["time"], *origin)
+        sweep = history.in_todays_names(stored.sweep, *origin)
+        if points := modelled_points(sweep, settings):
             v, i = clean_points(*points)
-        calibrated = calibrate_readings(stored.sweep, settings).get("poa_global", {})
+        calibrated = calibrate_readings(sweep, settings).get("poa_global", {})
         for sensor, values in list(calibrated.items())[:1]:
-            samples = stored.sweep.readings["poa_global"][sensor]
+            samples = sweep.readings["poa_global"][sensor]
             light = [(x.offset, value) for x, value in zip(samples, values, strict=True)]
             raw = [x.raw for x in samples]
     return Shown(row, zone, v, i, light, raw)

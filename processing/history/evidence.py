@@ -5,6 +5,7 @@ running backwards. It gives their order, and `time` gives their date.
 """
 
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 Table = dict[str, Any]
@@ -45,6 +46,11 @@ class Swap(NamedTuple):
     as_of: str | None
     module: str | None
     sensor: str | None
+
+    def renamed(self, names: Mapping[str, Mapping[str, str]]) -> "Swap":
+        module = names.get("modules", {}).get(self.module or "", self.module)
+        sensor = names.get("sensors", {}).get(self.sensor or "", self.sensor)
+        return self._replace(module=module, sensor=sensor)
 
     def precedes(self, version: Version) -> bool:
         """Whether the version was stored after the swap."""

@@ -2,15 +2,18 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from config.quantities import QUANTITIES
+from config.references import listed
 from config.settings import LOAD_CALIBRATIONS, Settings
 from processing.history.evidence import Sighting, Swap, Table, Version
+from processing.history.leads import lead_resistance
 from processing.history.names import WIRING, Names, Renaming, in_new_names, renamed, since
 from processing.history.specimens import SHEET, Stay, find_stays
 from processing.history.units import Service, Step, Unit
@@ -72,6 +75,12 @@ class SiteHistory:
             if section == "sensors" or any(table.get(key) for table in tables.values())
         }
 
+    @property
+    def evidence(self) -> object:
+        """Differs whenever the settings of any row may."""
+        versions = [(each.row, each.as_of) for each in self.versions]
+        return versions, self.renamings, self._sightings, self._swaps
+
     def settings(
         self, time: str | None = TODAY, as_of: str | None = None, config: int | None = None
     ) -> Settings | None:
@@ -90,11 +99,13 @@ class SiteHistory:
             self._settings[key] = Settings.model_validate(self._document(number, time, as_of))
         return self._settings[key]
 
-    def in_todays_names(self, sweep: "Sweep", config: int | None) -> "Sweep":
+    def in_todays_names(self, sweep: "Sweep", as_of: str | None, config: int | None) -> "Sweep":
         """A measured sweep names its load and its sensors as its `config` did."""
+        if not self.renamings or not self.versions:
+            return sweep
         if module := self.pending.get("modules", {}).get(sweep.module):
             sweep = replace(sweep, module=module)
-        names = {} if config not in self._numbers else self._names[self._number("", config)]
+        names = self._names[self._number(as_of or TODAY, config)]
         if not names.keys() - {"modules"}:
             return sweep
         load = sweep.load and renamed(names, "instruments", sweep.load)
@@ -116,6 +127,30 @@ class SiteHistory:
             if name in self._as_stored[number].tables("instruments"):
                 return renamed(self._names[number], "instruments", name)
         return name
+
+    def stay(self, module: str, time: str | None, as_of: str | None) -> Stay:
+        """That of the specimen of which a row was taken."""
+        stays = self.stays.get(module) or [Stay(name=f"{module} #1")]
+        return next(each for each in reversed(stays) if each.has_begun(time, as_of))
+
+    def before_later_renamings(self) -> "SiteHistory":
+        """In the names of its last version, where the store has had others since."""
+        renamings = [each for each in self.renamings if each.as_of <= self._starts[-1]]
+        if len(renamings) == len(self.renamings):
+            return self
+        back = {x: {new: old for old, new in names.items()} for x, names in self._names[-1].items()}
+        swaps = [each.renamed(back) for each in self._swaps]
+        return SiteHistory(self._as_stored, renamings, self._sightings, swaps)
+
+    def sensors_of(self, modules: Collection[str]) -> set[str]:
+        """Every sensor that has served one of these modules or, if there are none, the site."""
+        if not modules:
+            return set(self._tables["sensors"])
+        tables = [x for name in modules for x in self._tables["modules"].get(name, {}).values()]
+        keys = [quantity.key for quantity in QUANTITIES.values()]
+        names = {str(x) for table in tables for key in keys for x in listed(table.get(key)) if x}
+        of_cells = (x for name in names for x in self._tables["sensors"].get(name, {}).values())
+        return names | {table["temperature"] for table in of_cells if "temperature" in table}
 
     def calibration_of(self, section: str, name: str, key: str, unit: Unit) -> list[Table]:
         """A spare load brings along what was found for it under another name."""
@@ -189,7 +224,9 @@ class SiteHistory:
             table = unit.table if section == "sensors" and unit.table else sections[section][name]
             sections[section][name] = table | {key: self.calibration_of(section, name, key, unit)}
         for name, table in sections["modules"].items():
-            stay = next(x for x in reversed(self.stays[name]) if x.has_begun(time, as_of))
+            stay = self.stay(name, time, as_of)
             place = {key: value for key, value in table.items() if key not in SHEET}
+            leads = lead_resistance(self._tables["modules"][name], number, self.zone)
+            place["lead_resistance"] = leads
             sections["modules"][name] = place | stay.table() | {"serial": stay.serial}
         return self.versions[-1].document | sections

@@ -1,6 +1,7 @@
 """What a data set knows of a site besides its rows: configs, names, imported files and notes."""
 
 import heapq
+import json
 from collections.abc import Callable, Sequence
 from operator import itemgetter
 from typing import Any, NotRequired
@@ -9,11 +10,13 @@ from pydantic import BaseModel, ValidationError
 from sqlite_utils import Database
 from typing_extensions import TypedDict
 
-from config.settings import Settings
-from processing.sweep.timestamps import to_text
+from processing.history.evidence import Sighting, Version
+from processing.history.names import Renaming, renamed
 from storage.fleet.dataset import Damaged, DataSet
 from storage.fleet.layout import partition
+from storage.store.renaming import renamed_options, renamed_row
 from storage.store.schema import migrations
+from storage.store.site_history import list_specimens, sightings_of, versions_of
 
 _FOLDER, _FILE = "_sites", "site.json"
 _NOTE = (
@@ -54,6 +57,11 @@ class Catalogue(BaseModel):
     notes: list[Entry] = []
     """The rows of the table `note`: retractions and retracted notes too."""
     verdicts: list[Entry] = []
+    sightings: list[Sighting] = []
+    """Which unit served under each instrument's name."""
+    renamings: list[Renaming] = []
+    moves: list[tuple[str, str, str]] = []
+    """What the renamings have yet to do to the files: a section, a name and its new one."""
     stores: list[str] = []
     """The ids of those that were exported."""
     unfinished: list[str] = []
@@ -82,6 +90,8 @@ class Catalogue(BaseModel):
         self.notes = _by_id(*self.notes, *notes)
         verdicts = rows(f"SELECT uid AS id, {', '.join(_VERDICT)} FROM verdict WHERE site = ?")
         self.verdicts = _by_id(*self.verdicts, *verdicts)
+        seen = sightings_of(db, self.site, versions_of(db, self.site))
+        self.sightings = sorted(dict.fromkeys([*self.sightings, *seen]), key=itemgetter(0))
         self.stores = sorted({*self.stores, store})
 
     def _take_configs(self, stored: list[_Config]) -> None:
@@ -103,13 +113,28 @@ class Catalogue(BaseModel):
         rows = db.execute("SELECT id, time, settings FROM config WHERE site = ?", [self.site])
         return {row: ours[tuple(key)] for row, *key in rows if tuple(key) in ours}
 
-    def add_config(self, settings: Settings, now: float) -> None:
-        """Make these the newest settings, unless they are."""
-        snapshot = settings.snapshot()
+    def take_renaming(self, renaming: Renaming) -> bool:
+        """Change the names here, unless that has been done. Gives whether it was new."""
+        if any(each[1:] == renaming[1:] for each in self.renamings):
+            return False
+        names = renaming.names
+        self.renamings.append(renaming)
+        self.modules = sorted({renamed(names, "modules", name) for name in self.modules})
+        self.sensors = {renamed(names, "sensors", x): kind for x, kind in self.sensors.items()}
+        self.notes = [renamed_row("note", row, names) for row in self.notes]
+        self.verdicts = [renamed_row("verdict", row, names) for row in self.verdicts]
+        for source in self.sources:
+            source["options"] = renamed_options(source["options"], names)
+        return True
+
+    def add_config(self, version: Version, snapshot: str) -> None:
+        """Make this the newest, unless it is."""
         if not self.configs or self.configs[-1]["settings"] != snapshot:
             number = max((x["id"] for x in self.configs), default=0) + 1
-            time = max([to_text(now), *(x["time"] for x in self.configs)])
-            self.configs.append({"id": number, "time": time, "settings": snapshot})
+            time = max([version.time, *(x["time"] for x in self.configs)])
+            self.configs.append(
+                _Config(id=number, time=time, settings=snapshot, as_of=version.as_of, loaded=0)
+            )
 
 
 def read_catalogues(data: DataSet) -> list[Catalogue]:
@@ -131,9 +156,9 @@ def update_catalogue(data: DataSet, site: str, change: Callable[[Catalogue], Non
     return catalogue
 
 
-def newest_config_id(data: DataSet, site: str) -> int | None:
-    configs = _parse(data, _path(site), data.read_json(_path(site)) or {}).configs
-    return configs[-1]["id"] if configs else None
+def catalogue_of(data: DataSet, site: str) -> Catalogue:
+    found = data.read_json(_path(site))
+    return _parse(data, _path(site), found) if found else Catalogue(site=site)
 
 
 def as_store(catalogues: Sequence[Catalogue]) -> Database:
@@ -156,10 +181,15 @@ def as_store(catalogues: Sequence[Catalogue]) -> Database:
             _fill(db, "note", site, each.notes, ("uid", *(x for x in _NOTE if x != "file_name")))
             _fill(db, "verdict", site, each.verdicts, ("uid", *_VERDICT))
             insert(
+                "INSERT INTO renaming (site, as_of, names, turn) VALUES (?, ?, ?, ?)",
+                [(site, x, json.dumps(y, sort_keys=True), z) for x, y, z in each.renamings],
+            )
+            insert(
                 "INSERT INTO source (uid, name, digest, time, options) "
                 "VALUES (:id, :name, :digest, :time, :options)",
                 each.sources,
             )
+        list_specimens(db)
     return db
 
 

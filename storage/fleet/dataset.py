@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -164,18 +165,24 @@ class DataSet:
 
         patiently(attempt)
 
-    def revise(self, part: Part, change: Callable[[pa.Table], tuple[pa.Table, int]]) -> int:
-        """`change` gives a row group anew, with a count. The file stays if their sum is 0."""
-        counts: list[int] = []
+    def revise(
+        self, part: Part, change: Callable[[pa.Table], tuple[pa.Table | None, T]], *, dry_run: bool
+    ) -> list[T]:
+        """`change` gives a row group anew, or None, and what it did. Gives the latter of each."""
+        outcomes: list[tuple[bool, T]] = []
 
         def groups() -> Iterator[pa.Table]:
-            counts.clear()
-            for group, count in map(change, self.groups(part)):
-                counts.append(count)
-                yield group
+            outcomes.clear()
+            for group in self.groups(part):
+                changed, outcome = change(group)
+                outcomes.append((changed is not None, outcome))
+                yield group if changed is None else changed
 
-        self.rewrite(part, groups, lambda: any(counts))
-        return sum(counts)
+        if dry_run:
+            patiently(lambda: deque(groups(), maxlen=0))
+        else:
+            self.rewrite(part, groups, lambda: any(differs for differs, _ in outcomes))
+        return [outcome for _, outcome in outcomes]
 
     @contextmanager
     def _reading(self, path: str) -> Iterator[Any]:

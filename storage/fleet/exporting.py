@@ -10,16 +10,21 @@ import pyarrow as pa
 from sqlite_utils import Database
 
 from config.settings import Settings
-from storage.fleet.catalogue import Catalogue, update_catalogue
+from processing.history.names import unheard
+from storage.fleet.catalogue import Catalogue, catalogue_of, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.export_merge import merged
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
 from storage.fleet.layout import ALL, WEATHER_MARGIN, Part, partition, widened
+from storage.fleet.renaming import move_files, plan_moves
 from storage.fleet.store_rows import StoreRows
 from storage.fleet.upgrade import upgrade
 from storage.queries.history import sensor_quantities
 from storage.queries.paging import Span
 from storage.queries.selection import Selection, newest_config, sites_in
+from storage.store.errors import StoreError
+from storage.store.renaming import stored_names
+from storage.store.site_history import renamings_of, versions_of
 
 
 @dataclass
@@ -51,6 +56,7 @@ def export(
             own = newest_config(db, site)[1]
         span = selection.span(own)
         whole = span == ALL and not selection.modules
+        _agree_on_names(data, db, site)
         catalogue = _begin(data, db, store, site, modules, whole, done.warnings)
         configs = catalogue.config_ids(db)
         owners: list[tuple[Kind, str, Span]] = [
@@ -77,6 +83,21 @@ def _check_names(db: Database, chosen: dict[str, list[str]]) -> None:
         for column, names in named.items():
             for name in names:
                 partition(column, name)
+
+
+def _agree_on_names(data: DataSet, db: Database, site: str) -> None:
+    renamings, versions = renamings_of(db, site), versions_of(db, site)
+    catalogue, stored = catalogue_of(data, site), stored_names(db, site)
+    ahead = unheard(catalogue.renamings, renamings, versions[-1].as_of if versions else "")
+    for section, names in stored.items():
+        for old in sorted(names & ahead.get(section, {}).keys()):
+            raise StoreError(
+                f"in the data set, {old!r} of site {site!r} has been renamed to "
+                f"{ahead[section][old]!r}; first reprocess the store with that config"
+            )
+    if renamings:
+        update_catalogue(data, site, lambda found: plan_moves(found, renamings))
+    move_files(data, site)
 
 
 def _begin(

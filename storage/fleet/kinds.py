@@ -73,6 +73,7 @@ _SWEEP = [
     ("i", pa.list_(pa.float32())),
     ("step_ms", pa.list_(pa.uint16())),
     *_ORIGIN,
+    ("config_raw", pa.int32()),
     *_texts("specimen"),
     *_floats("area", "j_sc", "j_mp", "efficiency", "poa_rear", "poa_effective", "lead_resistance"),
     *_floats("scan_rate", "hysteresis_index", *BRANCH_COLUMNS),

@@ -12,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from config.quantities import QUANTITIES
-from config.settings import Settings
+from processing.history.site import SiteHistory
 from processing.sweep.timestamps import to_text
 from storage.fleet.dataset import DataSet, within
 from storage.fleet.kinds import WEATHER
 from storage.fleet.layout import WEATHER_MARGIN, Part, widened
 from storage.queries.paging import Span
-from storage.reprocess.log_calibration import POWER_LOG, WEATHER_LOG, Derivation, Logged
+from storage.reprocess.changes import Reprocessed
+from storage.reprocess.log_calibration import POWER_LOG, WEATHER_LOG, Derivation, Logged, tally
 
 
 @dataclass(frozen=True)
@@ -35,24 +36,26 @@ class LogFiles:
         good = pc.is_valid(rows["source"]).to_numpy() & (raw >= limits.low) & (raw <= limits.high)
         return rows["time"].cast(pa.int64()).to_numpy()[good] / 1000, raw[good]
 
-    def recalibrate(self, settings: Settings, part: Part, span: Span) -> int:
-        """Returns how many rows changed."""
+    def recalibrate(
+        self, history: SiteHistory, part: Part, span: Span, dry_run: bool
+    ) -> list[Reprocessed]:
         log = WEATHER_LOG if part.kind is WEATHER else POWER_LOG
 
-        def change(group: pa.Table) -> tuple[pa.Table, int]:
+        def change(group: pa.Table) -> tuple[pa.Table | None, Reprocessed]:
             given = [group[name].to_pylist() for name in log.given]
             derived = [group[name].to_pylist() for name in log.derived]
             rows = zip(count(), repeat(part.owner), _time_texts(group), *given, *derived)
-            derivation = Derivation(settings, self.sensors, self._logged_beside(group))
+            derivation = Derivation(history, self.sensors, self._logged_beside(group))
             changes = derivation.changes(log, compress(rows, within(group, span).to_numpy()))
             for index, (name, values) in enumerate(zip(log.derived, derived, strict=True)):
                 for place, new in changes.items():
                     values[place] = new[index]
                 column = pa.array(values, pa.float64(), from_pandas=True)
                 group = group.set_column(group.schema.get_field_index(name), name, column)
-            return group, len(changes)
+            done = tally(history, log, self.site, {part.owner: len(changes)})
+            return group if changes else None, done
 
-        return self.data.revise(part, change)
+        return self.data.revise(part, change, dry_run=dry_run)
 
     def _logged_beside(self, group: pa.Table) -> Logged:
         @cache

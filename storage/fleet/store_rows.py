@@ -88,7 +88,8 @@ class StoreRows:
         columns: dict[str, Any]
         if self.kind is SWEEPS:
             columns = stored_columns(self.db, selected[0])
-            columns["config"] = list(map(self.config_ids.get, columns["config"]))
+            for name in ("config", "config_raw"):
+                columns[name] = list(map(self.config_ids.get, columns[name]))
         else:
             columns = dict(zip(schema.names, selected, strict=True))
             columns["misdated"] = list(map(bool, columns["misdated"]))

@@ -24,6 +24,7 @@ _STORED = {name: f"w.{name}" for name in SWEEPS.schema.names if name not in (*_T
     "flags_raw": "s.flags",
     "as_of": "s.as_of",
     "clock": "s.clock",
+    "config_raw": "s.config",
     "readings": "s.readings",
     # Not the view's columns, since SQLite may read a number in JSON a last digit off.
     "reported": "coalesce(s.reported, '{}')",
@@ -34,7 +35,7 @@ _STORED = {name: f"w.{name}" for name in SWEEPS.schema.names if name not in (*_T
 
 
 def stored_columns(db: Database, rows: Sequence[int]) -> dict[str, Any]:
-    """Of these rows of `sweep`, in their order. `time` and `config` are still the store's."""
+    """Of these rows of `sweep`, in their order. `time` and configs are still the store's."""
     found = db.conn.execute(
         f"SELECT {', '.join(_STORED.values())} FROM json_each(?) j "
         "CROSS JOIN sweep s ON s.id = j.value CROSS JOIN sweeps w ON w.id = s.uid "

@@ -19,6 +19,10 @@ class Stored(NamedTuple):
     uid: str
     source: int | None
     """None for a sweep that was measured, not imported."""
+    config: int | None
+    """The version under which it was taken."""
+    as_of: str | None
+    """Its place in the site's history."""
     sweep: Sweep
 
 
@@ -28,13 +32,14 @@ def load_sweeps(
     """The sweeps that satisfy SQL on `sweep s` and `curve c`; if `timed`, with point times."""
     steps = "(SELECT step_ms FROM timing WHERE sweep = s.id)" if timed else "NULL"
     rows = db.conn.execute(
-        "SELECT s.id, s.uid, s.source, m.site, m.name, s.time, s.duration, s.load, s.label, "
+        "SELECT s.id, s.uid, s.source, s.config, coalesce(s.as_of, s.time), "
+        "m.site, m.name, s.time, s.duration, s.load, s.label, "
         f"s.readings, s.reported, s.flags, s.clock, c.v, c.i, {steps} "
         "FROM sweep s JOIN module m ON m.id = s.module LEFT JOIN curve c ON c.sweep = s.id "
         f"WHERE {where}",
         values,
     ).fetchall()
-    return [Stored(row[0], row[1], row[2], _sweep(*row[3:])) for row in rows]
+    return [Stored(row[0], row[1], row[2], row[3], row[4], _sweep(*row[5:])) for row in rows]
 
 
 def parse_readings(text: str) -> dict[str, dict[str, list[Sample]]]:

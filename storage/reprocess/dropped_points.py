@@ -36,8 +36,8 @@ def derive_stored(
     ]
     results = derive_many(given, settings, devices)
     return [
-        _with_kept(new, old, sweep.load, device) if old else new
-        for sweep, device, old, new in zip(sweeps, devices, earlier, results, strict=True)
+        _with_kept(new, old, device) if old else new
+        for device, old, new in zip(devices, earlier, results, strict=True)
     ]
 
 
@@ -45,7 +45,7 @@ def _parameters(old: Row) -> dict[str, float]:
     return {name: old[name] for name in PARAMETERS if old[name] is not None}
 
 
-def _with_kept(new: Result, old: Row, load: str | None, device: Device) -> Result:
+def _with_kept(new: Result, old: Row, device: Device) -> Result:
     values = {field.name: old[field.name] for field in fields(CurveModel)}
     for name in _parameters(old):
         values[f"{name}_corrected"] = getattr(new.model, f"{name}_corrected")
@@ -59,9 +59,13 @@ def _with_kept(new: Result, old: Row, load: str | None, device: Device) -> Resul
     )
 
     # The load's calibration acts on the points, so the result still rests on the old one.
-    of_load = {f"{load}.voltage", f"{load}.current"}
-    calibrations = {name: x for name, x in new.calibrations.items() if name not in of_load}
-    calibrations |= {n: x for n, x in json.loads(old["calibrations"]).items() if n in of_load}
+    of_load, kept_entries = (".voltage", ".current"), json.loads(old["calibrations"])
+    calibrations = {name: x for name, x in new.calibrations.items() if not name.endswith(of_load)}
+    calibrations |= {name: x for name, x in kept_entries.items() if name.endswith(of_load)}
     return replace(
-        new, model=CurveModel(**values), algorithm=old["algorithm"], calibrations=calibrations
+        new,
+        model=CurveModel(**values),
+        algorithm=old["algorithm"],
+        calibrations=calibrations,
+        lead_resistance=old["lead_resistance"],
     )

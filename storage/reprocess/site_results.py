@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from itertools import chain, tee
@@ -11,14 +11,20 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from processing.curve import ALGORITHM
-from storage.queries.selection import Selection, newest_config, sites_in
+from processing.history.names import Names
+from processing.history.remarks import remarks
+from storage.queries.selection import Selection, sites_in
 from storage.reprocess.bookmark import Bookmark
+from storage.reprocess.changes import Reprocessed
 from storage.reprocess.log_calibration import recalibrate
 from storage.reprocess.row_batches import ChosenRows
 from storage.reprocess.sweep_results import Renewal
 from storage.reprocess.sweeps_in_store import results_in_store, usual_current_in_store
 from storage.reprocess.worker_pool import Workers, usable_cores
+from storage.store.configs import add_config, foresee
+from storage.store.errors import StoreError
 from storage.store.paced_writes import Pacer
+from storage.store.site_history import checked, read_history
 from storage.store.sources import load_sources
 from storage.store.writer import Writer
 
@@ -30,28 +36,23 @@ SWEEPS_A_BATCH = 1000
 _SWEEPS_FOR_A_WORKER = 2500
 
 
-@dataclass
-class Reprocessed:
-    """What this run did, without what an interrupted one had done before it."""
-
-    sweeps: int = 0
-    readings: int = 0
-    """Only those whose value changed."""
-
-
 class SiteResults:
     """Derives the results of one site's stored sweeps."""
 
-    def __init__(self, db: Database, site: str, settings: Settings | None = None) -> None:
-        """Without `settings`, the site's newest stored version serves."""
+    def __init__(
+        self, db: Database, site: str, settings: Settings | None = None, *, dry_run: bool = False
+    ) -> None:
+        """`settings` become the site's newest version; in a `dry_run`, only in this object."""
         self.db, self.site, self.writer = db, site, Writer(db)
-        if settings:
+        if settings and not dry_run:
             with self.writer.transaction():
-                self.writer.add_config(settings, time.time())
-        self.config, self.settings = newest_config(db, site)
+                add_config(db, settings, time.time(), loaded=False)
+        found = foresee(db, settings, time.time()) if settings and dry_run else None
+        self.history = checked(found or read_history(db, site), site)
+        self.config = self.history.versions[-1].row if self.history.versions else None
 
     def renewal(self) -> Renewal:
-        return Renewal(self.site, self.settings, load_sources(self.db, self.site))
+        return Renewal(self.site, self.history, load_sources(self.db, self.site))
 
     def count(self, module: int, where: str) -> int:
         return ChosenRows(self.db, "sweep", "module", [module], where).count()
@@ -64,7 +65,7 @@ class SiteResults:
         """Give new results to the module's sweeps that satisfy `where`; yields batch sizes."""
         renewal, pacer = replace(self.renewal(), usual={name: usual}), Pacer(self.writer)
         for rows in ChosenRows(self.db, "sweep", "module", [module], where).ids(SWEEPS_A_BATCH):
-            results = results_in_store(renewal, self.db, rows)
+            results, _ = results_in_store(renewal, self.db, rows)
             with pacer.transaction():
                 self.writer.set_results(results, self.config)
             yield len(rows)
@@ -87,8 +88,9 @@ class _Share:
 
     def __init__(self, results: SiteResults, selection: Selection) -> None:
         self.results, self.site, self.renewal = results, results.site, results.renewal()
-        self.modules = selection.modules_of(results.db, self.site)
-        self.dates = selection.condition("s.time", results.settings)
+        self.selection = in_stored_names(selection, results.history.pending)
+        self.modules = self.selection.modules_of(results.db, self.site)
+        self.dates = selection.condition("s.time", results.history.settings())
         owners = [row for row, _ in self.modules]
         self.sweeps = ChosenRows(results.db, "sweep", "module", owners, self.dates)
 
@@ -104,16 +106,24 @@ class _Share:
 
     def basis(self) -> object:
         """All that decides which results this site's sweeps get."""
-        return self.site, self.results.config, self.dates, self.renewal.sources, self.renewal.usual
+        renewal = self.renewal
+        return self.site, renewal.history.evidence, self.dates, renewal.sources, renewal.usual
 
-    def renew(self, workers: Workers, bookmark: Bookmark) -> Iterator[int]:
-        """Yields batch sizes."""
-        batches, asked = tee(self.sweeps.ids(SWEEPS_A_BATCH, bookmark.place("sweep", self.site)))
+    def renew(self, workers: Workers, bookmark: Bookmark | None) -> Iterator[Reprocessed]:
+        """A batch at a time. With no `bookmark` nothing is written."""
+        start = bookmark.place("sweep", self.site) if bookmark else 0
+        batches, asked = tee(self.sweeps.ids(SWEEPS_A_BATCH, start))
         work = partial(results_in_store, self.renewal)
-        for results, rows in zip(workers.map(work, asked), batches, strict=True):
-            with bookmark.advancing("sweep", self.site, rows[-1]):
-                self.results.writer.set_results(results, self.results.config)
-            yield len(rows)
+        for (results, done), rows in zip(workers.map(work, asked), batches, strict=True):
+            if bookmark:
+                with bookmark.advancing("sweep", self.site, rows[-1]):
+                    self.results.writer.set_results(results, self.results.config)
+            yield done
+
+    def recalibrate(self, bookmark: Bookmark | None) -> Iterator[Reprocessed]:
+        db, history = self.results.db, self.results.history
+        if history.versions:
+            yield from recalibrate(db, self.site, history, self.selection, bookmark)
 
 
 def reprocess(
@@ -124,38 +134,58 @@ def reprocess(
     *,
     jobs: int | None = None,
     say: Callable[[str], None] = lambda message: None,
+    dry_run: bool = False,
 ) -> Reprocessed:
-    """With `settings`, their site; without, every site by its newest stored settings.
+    """With `settings`, their site; without, every site by the history that is stored.
 
     Carries on from a run that was interrupted, if it was of the same work. `jobs` is the number
-    of processes that model; by default it suits the machine and the work.
+    of processes that model; by default it suits the machine and the work. A `dry_run` only reads.
     """
     selection = selection or Selection()
-    selection.check(db)
+    check_selection(db, settings, selection)
     names = [settings.site.name] if settings else sites_in(db)
-    shares = [_Share(SiteResults(db, name, settings), selection) for name in names]
-    total, done = sum(share.sweeps.count() for share in shares), Reprocessed()
+    shares = [_Share(SiteResults(db, x, settings, dry_run=dry_run), selection) for x in names]
+    total, before, bookmark = sum(share.sweeps.count() for share in shares), 0, None
+    done = Reprocessed(remarks=[x for share in shares for x in remarks(share.results.history)])
     with Workers(db, _workers_for(total, jobs)) as workers:
         for share in shares:
             share.find_usual_currents(workers)
-        bookmark = Bookmark(Pacer(Writer(db), say), _basis(shares, selection))
-        before = sum(x.sweeps.count(upto=bookmark.place("sweep", x.site)) for x in shares)
-        if bookmark.is_resumed:
-            say(f"Resuming an interrupted run: {before:,} of {total:,} sweeps are done.")
-        settled = [x.results.settings for x in shares if x.results.settings]
-        logs = chain.from_iterable(recalibrate(db, x, selection, bookmark) for x in settled)
+        if not dry_run:
+            bookmark = Bookmark(Pacer(Writer(db), say), _basis(shares, selection))
+            before = sum(x.sweeps.count(upto=bookmark.place("sweep", x.site)) for x in shares)
+            if bookmark.is_resumed:
+                say(f"Resuming an interrupted run: {before:,} of {total:,} sweeps are done.")
+        logs = chain.from_iterable(share.recalibrate(bookmark) for share in shares)
         for share in shares:
-            for count in share.renew(workers, bookmark):
-                done.sweeps += count
+            for batch in share.renew(workers, bookmark):
+                done += batch
                 # While the workers model, so that no core waits for the logs at the end.
-                done.readings += next(logs, 0)
+                done += next(logs, Reprocessed())
                 progress(before + done.sweeps, max(total, before + done.sweeps))
-    done.readings += sum(logs)
-    if not (selection.first or selection.last):
-        for share in shares:
+    for batch in logs:
+        done += batch
+    if bookmark:
+        for share in shares if not (selection.first or selection.last) else ():
             share.note_usual_currents()
-    bookmark.remove()
+        bookmark.remove()
     return done
+
+
+def check_selection(db: Database, settings: Settings | None, selection: Selection) -> None:
+    """A module may be chosen by a name that these settings are about to give it."""
+    pending = foresee(db, settings, time.time(), seen=()).pending if settings else {}
+    for old in selection.modules:
+        if (new := pending.get("modules", {}).get(old)) and old not in pending["modules"].values():
+            raise StoreError(f"the config renames {old!r} to {new!r}; choose it by that name")
+    in_stored_names(selection, pending).check(db)
+
+
+def in_stored_names(selection: Selection, pending: Names) -> Selection:
+    """For rows that have yet to undergo a change of names."""
+    names = pending.get("modules", {})
+    former = [old for old, new in names.items() if new in selection.modules]
+    kept = [x for x in selection.modules if x not in names and x not in names.values()]
+    return replace(selection, modules=(*kept, *former))
 
 
 def _workers_for(sweeps: int, jobs: int | None) -> int:

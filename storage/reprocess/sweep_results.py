@@ -3,14 +3,18 @@
 import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from config.settings import Settings
 from processing.curve import Device
+from processing.history.names import renamed
+from processing.history.site import SiteHistory
 from processing.sweep.raw import Sweep
 from processing.sweep.result import device_of
+from processing.sweep.timestamps import to_text
 from storage.queries.reference_current import SAMPLE, evidence, sample_rank, usual_current
 from storage.queries.weather_join import Near, with_logged_weather
+from storage.reprocess.changes import Reprocessed
 from storage.reprocess.dropped_points import Row, derive_stored
 from storage.store.result_rows import ResultRow, result_row
 from storage.store.sources import Source, serving
@@ -20,6 +24,12 @@ class Held(NamedTuple):
     sweep: Sweep
     source: int | None
     """None for a sweep that was measured, not imported."""
+    config: int | None = None
+    """The version under which it was taken."""
+    as_of: str | None = None
+    """Its place in the site's history, if that is not its time."""
+    before: Sequence[Any] = ()
+    """The columns BEFORE of the result that it has."""
     earlier: Row | None = None
     """For a sweep whose points were dropped, its row as the view `sweeps` gives it."""
 
@@ -41,14 +51,16 @@ class Renewal:
     """All that a site's results rest on, but for raw data. It only reads, and it pickles."""
 
     site: str
-    settings: Settings | None
+    history: SiteHistory
     sources: Mapping[int, Source]
     usual: Mapping[str, float | None] = field(default_factory=dict)
     """By module, what `usual_current` gave."""
 
     def lacks_current(self, module: str) -> bool:
         """Whether the module may have imported sweeps, and has no data sheet to check them by."""
-        return bool(self.sources) and not device_of(self.settings, module).i_sc
+        stays = self.history.stays.get(renamed(self.history.pending, "modules", module), [])
+        is_rated = stays and all("i_sc" in stay.table()["nameplate"] for stay in stays)
+        return bool(self.sources) and not is_rated
 
     def usual_current(self, archive: Archive, module: str) -> float | None:
         """What stands in for the data sheet's Isc."""
@@ -56,20 +68,39 @@ class Renewal:
         batches = archive.held(module, sample) if sample else ()
         return usual_current([evidence(x) for each in batches for x in self._joined(archive, each)])
 
-    def results(self, archive: Archive, batch: Sequence[Held]) -> list[ResultRow]:
-        origins = [(each.sweep.module, each.source) for each in batch]
-        devices = {origin: self._device(*origin) for origin in set(origins)}
-        results = derive_stored(
-            self._joined(archive, batch),
-            self.settings,
-            [devices[origin] for origin in origins],
-            [each.earlier for each in batch],
-        )
-        return list(map(result_row, results))
+    def results(
+        self, archive: Archive, batch: Sequence[Held]
+    ) -> tuple[list[ResultRow], Reprocessed]:
+        """In the order of the batch, and how they differ from those that it has."""
+        sweeps, done = self._joined(archive, batch), Reprocessed()
+        alike: dict[int, tuple[Settings | None, list[int]]] = {}
+        for place, each in enumerate(batch):
+            time = None if each.sweep.time is None else to_text(each.sweep.time)
+            # An imported sweep's config is that of its import, which says nothing of its time.
+            config, as_of = (
+                (each.config, each.as_of or time) if each.source is None else (None,) * 2
+            )
+            settings = self.history.settings(time, as_of, config)
+            sweeps[place] = self.history.in_todays_names(sweeps[place], as_of, config)
+            alike.setdefault(id(settings), (settings, []))[1].append(place)
+        rows: dict[int, ResultRow] = {}
+        for settings, places in alike.values():
+            origins = [(batch[x].sweep.module, batch[x].source) for x in places]
+            devices = {origin: self._device(settings, *origin) for origin in set(origins)}
+            results = derive_stored(
+                [sweeps[x] for x in places],
+                settings,
+                [devices[origin] for origin in origins],
+                [batch[x].earlier for x in places],
+            )
+            for place, result in zip(places, results, strict=True):
+                rows[place] = result_row(result)
+                done.modules[self.site, sweeps[place].module].add(batch[place].before, rows[place])
+        return [rows[place] for place in range(len(batch))], done
 
-    def _device(self, module: str, source: int | None) -> Device:
+    def _device(self, settings: Settings | None, module: str, source: int | None) -> Device:
         """A sweep's data sheet. For an imported one, its file and its fellows fill the gaps."""
-        sheet = device_of(self.settings, module)
+        sheet = device_of(settings, renamed(self.history.pending, "modules", module))
         if source is None:
             return sheet
         of_file = self.sources[source].cells_in_series if source in self.sources else None

@@ -8,6 +8,7 @@ from sqlite_utils import Database
 
 from storage.queries.raw_sweeps import load_sweeps
 from storage.queries.weather_join import near_in_store
+from storage.reprocess.changes import BEFORE, Reprocessed
 from storage.reprocess.sweep_results import Held, Renewal
 from storage.store.result_rows import ResultRow
 
@@ -39,14 +40,19 @@ def usual_current_in_store(renewal: Renewal, db: Database, module: str) -> float
 
 def results_in_store(
     renewal: Renewal, db: Database, rows: Sequence[int]
-) -> list[tuple[int, ResultRow]]:
+) -> tuple[list[tuple[int, ResultRow]], Reprocessed]:
     """For those of these rows of `sweep` that are still there."""
-    modules = renewal.settings.modules.values() if renewal.settings else ()
-    timed = any(module.correct_drift for module in modules)
+    settings = renewal.history.settings()
+    timed = any(module.correct_drift for module in (settings.modules.values() if settings else ()))
     found = load_sweeps(db, f"s.id {_AMONG} ORDER BY s.id", [json.dumps(rows)], timed=timed)
     bare = [each.uid for each in found if each.sweep.points is None]
     sql = f"SELECT * FROM sweeps WHERE id {_AMONG} AND n_points IS NOT NULL"
     earlier = {row["id"]: row for row in db.query(sql, [json.dumps(bare)])}
-    batch = [Held(each.sweep, each.source, earlier.get(each.uid)) for each in found]
-    results = renewal.results(_Store(db, renewal.site), batch)
-    return [(each.row, result) for each, result in zip(found, results, strict=True)]
+    sql = f"SELECT sweep, {', '.join(BEFORE)} FROM result WHERE sweep {_AMONG}"
+    before = {row[0]: row[1:] for row in db.conn.execute(sql, [json.dumps(rows)]).fetchall()}
+    found = [each for each in found if each.row in before]
+    batch = [
+        Held(x.sweep, x.source, x.config, x.as_of, before[x.row], earlier.get(x.uid)) for x in found
+    ]
+    results, done = renewal.results(_Store(db, renewal.site), batch)
+    return [(each.row, result) for each, result in zip(found, results, strict=True)], done

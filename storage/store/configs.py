@@ -7,7 +7,7 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from processing.history.evidence import Sighting, Version
-from processing.history.names import Renaming, find_renaming, renamed
+from processing.history.names import Renaming, find_renaming
 from processing.history.site import SiteHistory
 from processing.sweep.timestamps import to_text
 from storage.store.history_order import following, move_on
@@ -60,13 +60,7 @@ def foresee(
     version = Version(None, to_text(now), following(db, site, now), False, document)
     renaming = renaming_by(db, site, version)
     names = renaming.names if renaming else {}
-    swaps = [
-        each._replace(
-            module=each.module and renamed(names, "modules", each.module),
-            sensor=each.sensor and renamed(names, "sensors", each.sensor),
-        )
-        for each in swaps_of(db, site)
-    ]
+    swaps = [each.renamed(names) for each in swaps_of(db, site)]
     renamings = [*renamings_of(db, site), *filter(None, [renaming])]
     seen = sightings_of(db, site, versions) if seen is None else seen
     return SiteHistory([*versions, version], renamings, seen, swaps, pending=names)

@@ -17,6 +17,7 @@ from storage.store.packed_columns import add_functions
 from storage.store.schema import APPLICATION_ID, FORMAT_VERSION, migrations, present_as_current
 from storage.store.schema_text import check_schema_text
 from storage.store.side_files import store_behind
+from storage.store.site_history import list_specimens
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,8 @@ def open_for_reading(path: Path, *, as_it_is: bool = False) -> Database:
                 raise StoreError(f"{path} is empty: nothing has been measured or imported into it")
             if version < FORMAT_VERSION and not as_it_is:
                 present_as_current(db)
+                with db.conn:
+                    list_specimens(db)
             db.execute("PRAGMA query_only = ON")
     return db
 
@@ -126,6 +129,7 @@ def _migrate(db: Database, path: Path, say: Callable[[str], None]) -> None:
     try:
         with transaction(db):
             migrations.apply(db)
+            list_specimens(db)
     finally:
         db.conn.set_progress_handler(None, 0)
 

@@ -14,7 +14,9 @@ from sqlite_utils import Database
 
 from processing.sweep.timestamps import to_text
 from storage.store.database import transaction
+from storage.store.history_order import present
 from storage.store.rulings import apply_note
+from storage.store.site_history import list_specimens
 
 EXCLUDE = "exclude"
 MAX_FILE_BYTES = 10_000_000
@@ -104,11 +106,13 @@ def _add(db: Database, text: str, row: Mapping[str, object]) -> str:
     text = text.strip().encode(errors="replace").decode()
     if not 0 < len(text) <= MAX_TEXT:
         raise ValueError(f"a note is 1 to {MAX_TEXT:,} characters; attach anything longer")
-    row = {**row, "text": text, "written": to_text(now())}
+    site = str(row["site"])
+    row = {**row, "text": text, "written": to_text(now()), "as_of": present(db, site)}
     sql = f"INSERT INTO note ({', '.join(row)}) VALUES ({', '.join('?' * len(row))}) RETURNING uid"
     with transaction(db):
         uid = str(db.conn.execute(sql, list(row.values())).fetchall()[0][0])
         apply_note(db, uid)
+        list_specimens(db, site)
     return uid
 
 

@@ -13,8 +13,10 @@ from typing import NamedTuple
 from sqlite_utils import Database
 
 from processing.curve import is_usable
+from processing.history.names import since
 from storage.store.packed_columns import unpack_readings
 from storage.store.result_rows import to_json
+from storage.store.site_history import renamings_of
 from storage.store.sources import load_sources, serving
 from storage.store.verdicts import CLOCK_FLAG, MIXED, RIGHT, WRONG, Verdict, verdicts_of
 
@@ -43,6 +45,7 @@ class Rulings:
             self._verdicts[verdict.clock].append(verdict)
         by_sensor = any(each.sensor for each in self.exclusions)
         self._sources = load_sources(db, site) if by_sensor else {}
+        self._renamings = renamings_of(db, site)
 
     def __bool__(self) -> bool:
         return bool(self.exclusions or self._verdicts)
@@ -64,10 +67,15 @@ class Rulings:
         )
 
     def sensors_behind(
-        self, module: str, readings: str, temp_sensor: str | None, is_imported: bool
+        self, module: str, readings: str, temp_sensor: str | None, is_imported: bool, as_of: str
     ) -> set[str]:
         """Those that gave a sweep its weather. Further temperature sensors only check the first."""
         read = {quantity: list(sensors) for quantity, sensors in json.loads(readings).items()}
+        # Readings keep the names of their time, and so does a result until it is reprocessed.
+        today = since(self._renamings, as_of).get("sensors", {})
+        if temp_sensor in read.get("temp_module", ()):
+            temp_sensor = today.get(temp_sensor or "", temp_sensor)
+        read = {quantity: [today.get(x, x) for x in names] for quantity, names in read.items()}
         if is_imported:
             read = {x: names[:1] for x, names in serving(self._sources, module).items()} | read
         read["temp_module"] = [temp_sensor] if temp_sensor else []
@@ -94,18 +102,18 @@ def restate(db: Database, sweeps: Iterable[int]) -> int:
     for start in range(0, len(rows), _PAGE):
         found = db.conn.execute(
             "SELECT s.id, m.site, m.name, s.time, s.clock, s.source, s.flags, s.readings, "
-            "r.temp_sensor, r.flags FROM sweep s JOIN module m ON m.id = s.module "
-            "JOIN result r ON r.sweep = s.id "
+            "r.temp_sensor, r.flags, coalesce(s.as_of, s.time) "
+            "FROM sweep s JOIN module m ON m.id = s.module JOIN result r ON r.sweep = s.id "
             "WHERE s.id IN (SELECT value FROM json_each(?)) AND s.time IS NOT NULL",
             [json.dumps(rows[start : start + _PAGE])],
         ).fetchall()
         changes = []
-        for row, site, module, time, clock, source, raw, packed, probe, text in found:
+        for row, site, module, time, clock, source, raw, packed, probe, text, as_of in found:
             if site not in rulings:
                 rulings[site] = Rulings(db, site)
             ruling, doubted = rulings[site], CLOCK_FLAG in raw
             misdated = doubted if source else ruling.is_misdated(clock, time, doubted)
-            sensors = partial(_sensors, ruling, module, packed, probe, bool(source))
+            sensors = partial(_sensors, ruling, module, packed, probe, bool(source), as_of)
             excluded = ruling.excludes(time, module, sensors)
             if (misdated, excluded) != (f'"{CLOCK_FLAG}"' in text, f'"{EXCLUDED}"' in text):
                 flags = marked(json.loads(text), misdated=misdated, excluded=excluded)
@@ -151,6 +159,6 @@ def _sweeps(
 
 
 def _sensors(
-    rulings: Rulings, module: str, packed: bytes, probe: str | None, is_imported: bool
+    rulings: Rulings, module: str, packed: bytes, probe: str | None, is_imported: bool, as_of: str
 ) -> set[str]:
-    return rulings.sensors_behind(module, unpack_readings(packed), probe, is_imported)
+    return rulings.sensors_behind(module, unpack_readings(packed), probe, is_imported, as_of)

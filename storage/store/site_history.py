@@ -10,11 +10,19 @@ from processing.history.evidence import Sighting, Swap, Version
 from processing.history.names import WIRING, Renaming
 from processing.history.sightings import STATES, sightings
 from processing.history.site import SiteHistory
+from storage.store.errors import StoreError
 
 _SPECIMEN = (
     "INSERT INTO specimen (site, module, name, since, until, as_of, serial, model, area, "
     "cells_in_series, nameplate) VALUES (?,?,?,?,?,?,?,?,?,?,?)"
 )
+_ENDS = (
+    "SELECT value, (SELECT count(*) FROM config), (SELECT max(id) FROM note), "
+    "(SELECT max(id) FROM event) FROM meta WHERE key = 'store'"
+)
+_MOST_KEPT = 8
+
+_kept: dict[tuple[object, ...], SiteHistory] = {}
 
 
 def read_history(
@@ -28,6 +36,27 @@ def read_history(
     return SiteHistory(versions, renamings_of(db, site), seen, swaps_of(db, site))
 
 
+def remembered(db: Database, site: str, upto: int | None = None) -> SiteHistory:
+    """`read_history`, checked, and kept for as long as the store has nothing to add to it."""
+    key = site, upto, *db.execute(_ENDS).fetchall()[0]
+    if (history := _kept.get(key)) is None:
+        if len(_kept) >= _MOST_KEPT:
+            _kept.clear()
+        history = _kept[key] = checked(read_history(db, site, upto), site)
+    return history
+
+
+def checked(history: SiteHistory, site: str) -> SiteHistory:
+    """Raises StoreError unless today's settings can be read, as those of a later ivdaq cannot."""
+    try:
+        history.settings()
+    except (ValueError, LookupError, TypeError):
+        raise StoreError(
+            f"this version cannot read the stored configs of {site}: upgrade ivdaq"
+        ) from None
+    return history
+
+
 def versions_of(db: Database, site: str) -> list[Version]:
     """Oldest first."""
     sql = "SELECT id, time, as_of, loaded, settings FROM config WHERE site = ? ORDER BY id DESC"
@@ -38,7 +67,8 @@ def versions_of(db: Database, site: str) -> list[Version]:
             # Format 1 has only its ids to go by. One that was collected late has none above 0.
             as_of = later = min(time, later)
         was_loaded = None if loaded is None else bool(loaded)
-        found.insert(0, Version(row, time, as_of or time, was_loaded, _document(text)))
+        document = _document(text, found[0].document if found else {})
+        found.insert(0, Version(row, time, as_of or time, was_loaded, document))
     return sorted(found, key=lambda each: each.as_of)
 
 
@@ -83,11 +113,16 @@ def list_specimens(db: Database, site: str | None = None) -> None:
         db.conn.executemany(_SPECIMEN, rows)
 
 
-def _document(text: str) -> dict[str, Any]:
-    """A collected config may be any JSON object."""
+def _document(text: str, neighbour: dict[str, Any]) -> dict[str, Any]:
+    """A collected config may be any JSON object. Equal tables are shared, to save memory."""
     document: dict[str, Any] = json.loads(text)
     for section in WIRING:
         tables = document.get(section)
         named = tables.items() if isinstance(tables, dict) else ()
-        document[section] = {name: table for name, table in named if isinstance(table, dict)}
+        beside = neighbour.get(section, {})
+        document[section] = {
+            name: beside[name] if beside.get(name) == table else table
+            for name, table in named
+            if isinstance(table, dict)
+        }
     return document

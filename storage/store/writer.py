@@ -7,19 +7,23 @@ from contextlib import contextmanager
 from sqlite_utils import Database
 
 from config.settings import Settings
+from processing.history.names import renamed, since
 from processing.sweep.raw import Power, Sample, Sweep
 from processing.sweep.result import Result
 from processing.sweep.timestamps import to_text
+from storage.store.configs import add_config
 from storage.store.database import calibration_set, transaction
+from storage.store.history_order import move_on, present
 from storage.store.packed_columns import pack_readings, pack_steps
 from storage.store.records import Event, Reading, Slot
 from storage.store.result_rows import COLUMNS, ResultRow, result_row, to_json
 from storage.store.rulings import apply_verdict, restate
+from storage.store.site_history import renamings_of
 from storage.store.verdicts import Verdict
 
 _ADD_SWEEP = (
     "INSERT INTO sweep (uid, module, time, duration, load, label, n_points, readings, reported, "
-    "flags, config, source, clock) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?)"
+    "flags, config, source, clock, as_of) VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)"
 )
 _SET_RESULT = (
     f"INSERT OR REPLACE INTO result ({', '.join(COLUMNS)}, calibrations, config, sweep) "
@@ -32,11 +36,21 @@ class Writer:
         self.db = db
         self._modules: dict[tuple[str, str], int] = {}
         self._sensors: dict[tuple[str, str, str | None], int] = {}
+        self._versions: dict[str, str] = {}
+        """By site, the `as_of` of the version that this writer was last given."""
+        self._presents: dict[str, str] = {}
+        self._renamings = 0
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         try:
             with transaction(self.db):
+                # Another command may have added to the site's history.
+                self._presents.clear()
+                (count,) = self.db.conn.execute("SELECT count(*) FROM renaming").fetchall()[0]
+                if count != self._renamings:
+                    self._renamings = count
+                    self.forget_ids()
                 yield
         except BaseException:
             self.forget_ids()
@@ -46,16 +60,17 @@ class Writer:
         """After a rollback, the rows behind remembered ids may be gone."""
         self._modules.clear()
         self._sensors.clear()
+        self._presents.clear()
 
     def add_config(self, settings: Settings, time: float) -> int:
-        """The id of this version of a site's settings, stored now unless it is the newest."""
-        site, snapshot = settings.site.name, settings.snapshot()
-        newest = self.db.execute(
-            "SELECT id, settings FROM config WHERE site = ? ORDER BY id DESC LIMIT 1", [site]
-        ).fetchone()
-        if newest and newest[1] == snapshot:
-            return int(newest[0])
-        return self._insert("config", {"site": site, "time": to_text(time), "settings": snapshot})
+        """The id of this version of a site's settings, stored now unless it is the newest.
+
+        Later records are taken to use its names, whatever another command renames meanwhile.
+        """
+        site = settings.site.name
+        row, self._versions[site] = add_config(self.db, settings, time, loaded=True)
+        self.forget_ids()
+        return row
 
     def add_sweep(
         self, sweep: Sweep, result: Result, config: int | None = None, source: int | None = None
@@ -111,6 +126,7 @@ class Writer:
             config,
             source,
             sweep.clock,
+            self._as_of(sweep.site, sweep.time, source),
         )
         row = execute(_ADD_SWEEP, list(map(_bound, values))).lastrowid
         if points is not None:
@@ -126,21 +142,28 @@ class Writer:
         self._insert("slot", {**row, "sweep": sweep})
 
     def add_power(self, power: Power, source: int | None = None) -> None:
-        self._insert("operating_point", {**self._of_module(power), "source": source})
+        origin = {"source": source, "as_of": self._as_of(power.site, power.time, source)}
+        self._insert("operating_point", self._of_module(power) | origin)
 
     def add_readings(self, readings: Iterable[Reading], source: int | None = None) -> None:
         rows = [
-            (self._sensor_id(x), to_text(x.time), x.raw, x.value, x.fault, source, x.clock)
+            (
+                *(self._sensor_id(x), to_text(x.time), x.raw, x.value, x.fault),
+                *(source, x.clock, self._as_of(x.site, x.time, source)),
+            )
             for x in readings
         ]
         self.db.conn.executemany(
-            "INSERT INTO reading (sensor, time, raw, value, fault, source, clock) "
-            "VALUES (?,?,?,?,?,?,?)",
+            "INSERT INTO reading (sensor, time, raw, value, fault, source, clock, as_of) "
+            "VALUES (?,?,?,?,?,?,?,?)",
             rows,
         )
 
     def add_event(self, event: Event) -> None:
-        self._insert("event", {**vars(event), "time": to_text(event.time)})
+        if event.state == "up" and event.detail != self._identity(event):
+            self._presents[event.site] = move_on(self.db, event.site, event.time)
+        as_of = self._present(event.site) or None
+        self._insert("event", {**vars(event), "time": to_text(event.time), "as_of": as_of})
 
     def add_verdict(self, verdict: Verdict) -> int:
         """Gives the number of sweeps whose flags it changes."""
@@ -149,10 +172,32 @@ class Writer:
     def module_id(self, site: str, name: str) -> int:
         key = (site, name)
         if key not in self._modules:
-            self.db.execute("INSERT OR IGNORE INTO module (site, name) VALUES (?, ?)", key)
-            found = self.db.execute("SELECT id FROM module WHERE site = ? AND name = ?", key)
+            today = site, self._today(site, "modules", name)
+            self.db.execute("INSERT OR IGNORE INTO module (site, name) VALUES (?, ?)", today)
+            found = self.db.execute("SELECT id FROM module WHERE site = ? AND name = ?", today)
             self._modules[key] = found.fetchone()[0]
         return self._modules[key]
+
+    def _today(self, site: str, section: str, name: str) -> str:
+        names = since(renamings_of(self.db, site), self._versions.get(site, "~"))
+        return renamed(names, section, name)
+
+    def _present(self, site: str) -> str:
+        if site not in self._presents:
+            self._presents[site] = present(self.db, site) or ""
+        return self._presents[site]
+
+    def _as_of(self, site: str, time: float | None, source: int | None) -> str | None:
+        """None unless a measured row's time would put it too early in the site's history."""
+        if source is not None or time is None or to_text(time) >= self._present(site):
+            return None
+        return self._present(site)
+
+    def _identity(self, event: Event) -> str | None:
+        """What the instrument last said it was."""
+        sql = "SELECT detail FROM event WHERE site = ? AND subject = ? AND state = 'up'"
+        last = self.db.execute(f"{sql} ORDER BY id DESC LIMIT 1", [event.site, event.subject])
+        return next((detail for (detail,) in last.fetchall()), None)
 
     def _sensor_id(self, reading: Reading) -> int:
         key = (reading.site, reading.sensor, reading.quantity)
@@ -161,7 +206,7 @@ class Writer:
                 "INSERT INTO sensor (site, name, quantity) VALUES (?, ?, ?) "
                 "ON CONFLICT DO UPDATE SET quantity = coalesce(excluded.quantity, quantity) "
                 "RETURNING id",
-                key,
+                (reading.site, self._today(reading.site, "sensors", reading.sensor), key[2]),
             ).fetchall()[0][0]
         return self._sensors[key]
 

@@ -24,6 +24,7 @@ Row = dict[str, Any]
 
 # Each comes after those that it refers to. All but the last are named as in the store.
 TABLES = (
+    "renaming",
     "config",
     "source",
     "module",
@@ -45,6 +46,7 @@ _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", re.ASCII)
 # One malformed text among these would break a view, or `reprocess`, for the whole store.
 _JSON: dict[str, dict[str, type]] = {
     "config": {"settings": dict},
+    "renaming": {"names": dict},
     "source": {"options": dict},
     "sweep": {"readings": dict, "reported": dict, "flags": list},
     "result": {"calibrations": dict, "flags": list, "flag_values": dict, "branches": dict},
@@ -153,6 +155,10 @@ def _check(table: str, row: Row) -> None:
         size, steps = len(row["v"]), len(row.get("step_ms") or b"")
         if row["sweep"] is None or size % 4 or size != len(row["i"]) or steps not in (0, size // 2):
             raise ValueError("a curve has no sweep, or its columns do not pair up")
+    elif table == "renaming":
+        names = [x for each in json.loads(row["names"]).values() for x in (*each, *each.values())]
+        if not all(isinstance(name, str) and name and "\n" not in name for name in names):
+            raise ValueError("a renaming does not hold names")
     elif table == "sweep":
         sensors = (
             each for named in json.loads(row["readings"]).values() for each in named.values()

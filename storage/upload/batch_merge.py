@@ -2,15 +2,18 @@
 
 import json
 import sqlite3
-from collections import Counter
+from collections import Counter, defaultdict
 
 from sqlite_utils import Database
 
+from processing.history.names import Names, Renaming, unheard
 from storage.store.database import transaction
 from storage.store.packed_columns import pack_steps
 from storage.store.record_identity import IDENTITY, REVISED, references, revision_sql, same_record
 from storage.store.records import NOT_RUNNING
+from storage.store.renaming import rename, renamed_row
 from storage.store.rulings import apply_note, apply_verdict, restate
+from storage.store.site_history import list_specimens, renamings_of
 from storage.upload.batch import MAX_ROWS, TABLES, Batch, Row
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
@@ -19,7 +22,7 @@ from storage.upload.plain_columns import as_stored
 
 _MISFITS = (
     *(sqlite3.IntegrityError, sqlite3.DataError, sqlite3.ProgrammingError),
-    *(LookupError, TypeError, ValueError, ArithmeticError),
+    *(LookupError, TypeError, ValueError, ArithmeticError, AttributeError),
 )
 
 
@@ -41,11 +44,13 @@ class _Merger:
         # The store's id for each of the batch's; None for a record that has been removed since.
         self._ids: dict[str, dict[int, int | None]] = {table: {} for table in TABLES}
         self._added: Counter[str] = Counter()
+        self._names: dict[str, Names] = {}
 
     def merge(self, name: BatchName) -> int:
         manifest, rows = self._batch.manifest, self._batch.rows
         # So that a sweep can be replaced under its curve and its result.
         self._sql("PRAGMA defer_foreign_keys = ON")
+        self._rename()
         self._configs(self._rows("config"))
         self._sources(self._rows("source"))
         for table, put in (
@@ -69,6 +74,9 @@ class _Merger:
         for table in IDENTITY:
             for _, row in self._rows(table):
                 self._logged(table, row)
+        if self._added["config"] or self._added["note"] or rows["renaming"]:
+            for site in {row["site"] for row in (*rows["config"], *rows["note"])}:
+                list_specimens(self._db, site)
         for row in rows["removed"]:
             self._remove(row["kind"], row["uid"])
         self._sql(
@@ -76,6 +84,21 @@ class _Merger:
             [str(name), manifest.site, manifest.number, manifest.previous, manifest.replaces],
         )
         return self._added["sweep"]
+
+    def _rename(self) -> None:
+        """Bring the store up to the batch's names, and note how to bring the batch up to its."""
+        theirs: dict[str, list[Renaming]] = defaultdict(list)
+        for _, row in sorted(self._rows("renaming"), key=lambda each: each[1]["as_of"]):
+            theirs[row["site"]].append(
+                Renaming(row["as_of"], json.loads(row["names"]), row["turn"])
+            )
+            rename(self._db, row["site"], theirs[row["site"]][-1])
+        for (site,) in self._sql("SELECT DISTINCT site FROM renaming").fetchall():
+            configs = [
+                x.get("as_of") or "" for x in self._batch.rows["config"] if x["site"] == site
+            ]
+            ours = renamings_of(self._db, site)
+            self._names[site] = unheard(ours, theirs[site], max(configs, default=""))
 
     def _rule(self) -> None:
         """Before the slots, of which a verdict may say that they never were."""
@@ -99,6 +122,9 @@ class _Merger:
         for given in rows:
             row: Row = dict.fromkeys(IDENTITY.get(table, ()))
             row |= as_stored(self._db, table, given)
+            site = json.loads(row["options"]).get("site") if table == "source" else row.get("site")
+            if names := self._names.get(site or ""):
+                row = renamed_row(table, row, names)
             held = {c: self._ids[t][row[c]] for c, t in links.items() if row.get(c) is not None}
             # A sweep whose source is gone may live on under another, and still want its curve.
             if None not in held.values() or table == "sweep":

@@ -65,9 +65,13 @@ class _Packer:
                     upto[log] = row["id"]
                 else:
                     upto[log] = max(span)
-        # So that collect can tell which config is a site's newest, whatever the order of arrival.
-        for site in {row["site"] for row in self._rows["config"].values()}:
+        # So that collect can tell which config is a site's newest, and what the names stand for,
+        # whatever the order of arrival.
+        sites = {row.get("site") for rows in self._rows.values() for row in rows.values()}
+        sites |= {json.loads(row["options"]).get("site") for row in self._rows["source"].values()}
+        for site in sites - {None}:
             self._fetch("config", "t.site = ? ORDER BY t.id DESC LIMIT 1", site)
+            self._fetch("renaming", "t.site = ?", site)
         found = {table: [x for _, x in sorted(rows.items())] for table, rows in self._rows.items()}
         return Packed(found, upto, present_revision(self._db), self._sweeps, self._without_points)
 

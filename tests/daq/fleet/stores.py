@@ -181,7 +181,7 @@ def rows_of_stores(*stores):
 
 def rows_of_data_set(folder):
     """As DuckDB reads them."""
-    own = "* EXCLUDE (year, store, source_id, flags_raw, readings, as_of, clock)"
+    own = "* EXCLUDE (year, store, source_id, flags_raw, readings, as_of, clock, config_raw)"
     tables = {"sweeps": (own, f"{folder}/**/*.parquet")}
     tables |= {
         view: (x, f"{folder}/_{view}/**/*.parq")

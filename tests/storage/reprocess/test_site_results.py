@@ -168,7 +168,8 @@ def test_operating_points_and_a_reference_cell_follow_their_calibrations(tmp_pat
         log = [("back1", -20, 35), ("poa", 0, 1020), ("back1", 2, 45), ("poa", 600, 1020)]
         writer.add_readings(Reading("my-site", name, None, NOON + t, x, x) for name, t, x in log)
     changed = settings(sensors={"poa": cell}, instruments=doubled)
-    assert (run(store, changed).readings, run(store, changed).readings) == (3, 0)
+    runs = [run(store, changed) for _ in range(2)]
+    assert [(x.readings, x.modules["my-site", "m1"].power_rows) for x in runs] == [(2, 1), (0, 0)]
     assert query(store, "SELECT load, power, energy FROM operating_point ORDER BY id") == [
         ("gone", 120, 2),
         ("load1", 99, None),

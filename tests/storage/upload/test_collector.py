@@ -58,7 +58,8 @@ def test_each_table_of_the_store_is_either_sent_or_known_to_be_its_own(site):
     own = {"meta", "destination", "sent", "mark", "change", "collected", "revision"}
     # These travel as columns of `curve` and `result`.
     own |= {"timing", "calibration_set"}
-    own |= {"specimen", "renaming"}
+    # Each store works this one out for itself.
+    own |= {"specimen"}
     tables = column(site.store, "SELECT name FROM sqlite_master WHERE type = 'table'")
     assert {name for name in tables if "sqlite_" not in name} - own == set(TABLES) - {"removed"}
 
