@@ -12,7 +12,8 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from config.upload import Upload
+from config.paths import located
+from config.upload import Upload, parse_place
 from processing.sweep.timestamps import to_text
 from storage.store.database import open_for_writing, transaction
 from storage.store.ownership import make_file
@@ -20,6 +21,7 @@ from storage.store.record_identity import mark_for_batch
 from storage.upload.batch import MAX_BYTES, Batch, Manifest, encode
 from storage.upload.batch_rows import pack
 from storage.upload.errors import Busy, UploadError
+from storage.upload.mounts import FolderGuard
 from storage.upload.names import BatchName
 from storage.upload.position import LOGS, Position, end_of
 from storage.upload.remote import Remote
@@ -81,10 +83,17 @@ def upload(
         credentials = Path(settings.credentials) if settings.credentials else None
         try:
             with closing(Remote(settings.to, folder, credentials, on_progress)) as remote:
+                guard = None
+                if remote.scheme == "file":
+                    root = located(parse_place(settings.to).path, folder)
+                    guard = FolderGuard(root, site, store, folder)
+                    guard.check(has_sent=bool(books.last_batch()), is_meant=resend is not None)
                 sender = _Sender(books, remote, site, store, now)
                 sender.send_wanted()
                 sender.send_upto(goal)
                 books.succeeded(began, now())
+                if guard:
+                    guard.remember()
                 if settings.keep_points:
                     sender.drop_old_points(settings.keep_points)
         except (UploadError, sqlite3.Error) as error:
@@ -102,11 +111,6 @@ class _Sender:
         self._books, self._remote, self._site, self._now = books, remote, site, now
         self._id = hashlib.sha256(os.fsencode(f"{socket.gethostname()}:{store.resolve()}"))
         self._last = books.last_batch()
-        if self._last and remote.scheme == "file" and remote.entries() is None:
-            raise UploadError(
-                f"{remote.place} has gone: mount its disk, or make the folder again and run "
-                "`ivdaq upload --resend all`"
-            )
         # The destination knows better after a lost acknowledgement, a restore or a new store.
         self._number = max(books.last_number(), remote.last_number(site))
 
