@@ -9,6 +9,7 @@ from config.values import DAY
 from daq.health.look import DAYLIGHT, GRACE_SECONDS, Alarms, Look, listed
 from daq.health.review import CONVINCING, Review
 from daq.health.symptoms import excluding_flags
+from daq.measuring.dark_watch import DIM
 from processing.sweep.timestamps import to_text
 from storage.queries.recent import Recent, SlotRun, configured
 from storage.store.records import NOT_RUNNING
@@ -131,12 +132,12 @@ class Silence:
             if min(look.sun(slot.time) for slot in slots) > DAYLIGHT:
                 return f"{name} gives no voltage in daylight: check the fuse and the connectors"
             return None
-        # A cause says that the module was asked, and is dim too.
-        if any(slot.cause for slot in slots) and not any(dead):
+        if any(slot.cause == DIM for slot in slots):
             return None
         hours, last = max(_DARK_SECONDS, 2 * period), slots[0].time
         is_broad_day = min(look.sun(last), look.sun(last - hours)) > _BROAD_DAY
-        if is_broad_day and last - max(heard, self._started) > hours:
+        added = self._configured[0] if self._configured else 0.0
+        if is_broad_day and last - max(heard or added, self._started) > hours:
             return f"{name} is dark in broad day: its POA sensor is covered or dead"
         return None
 

@@ -187,9 +187,12 @@ class Examiner:
     def _drift(self, sweep: Brief) -> float:
         """By what fraction the light moved, if that was flagged."""
         if not sweep.has("irradiance_drift"):
-            return 0.0
-        span = sweep.measure("irradiance_drift")[0]
-        return span / max(sweep.poa_global, 1.0) if span and sweep.poa_global else _WILD_DRIFT
+            return _WILD_DRIFT / 3 * sweep.has("drift_unknown")
+        span, light = sweep.measure("irradiance_drift")[0], sweep.poa_global
+        if light is None:
+            # The flag was judged by the module's own current, and put in W/m² in this way.
+            light = 1000 * (sweep.i_sc or 0) / self._sheet.i_sc if self._sheet.i_sc else 1000.0
+        return span / max(light, 1.0) if span else _WILD_DRIFT
 
     def _dead_voltage(self, sweep: Brief) -> float | None:
         """What the load read, if that is no module's voltage. One under snow keeps most of it."""

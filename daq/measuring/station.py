@@ -11,6 +11,7 @@ from daq.measuring.circuit import Circuit
 from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.cycle import Ready, irradiance, is_dark, sensor_names, take_sweep
+from daq.measuring.dark_watch import DIM, SUN_UP, DarkWatch
 from daq.measuring.energy_log import EnergyLog
 from daq.measuring.load_response import ResponseLog
 from daq.measuring.multiplexer import Multiplexer
@@ -64,6 +65,7 @@ class Station:
         self.responses = ResponseLog(session, settings.site.name, clock, record)
         self._lock = threading.RLock()
         self._circuit = Circuit(session, multiplexer, clock)
+        self._dark = DarkWatch()
         self._rest: Rest | None = None
         self._ready: Ready | None = None
 
@@ -107,7 +109,7 @@ class Station:
     def fill(self, slot: Slot) -> None:
         """Sweep for a slot of the schedule, and record what came of it."""
         try:
-            measurement = self.measure(slot.module, self.settings.schedule.min_irradiance)
+            measurement = self._measure_if_lit(slot.module)
         except Dark as dark:
             self._record(replace(slot, outcome="dark", cause=str(dark) or None))
         except NotSwept as failure:
@@ -193,6 +195,46 @@ class Station:
             if self.is_adrift:
                 self._circuit.recover()
 
+    def _measure_if_lit(self, module: str) -> Measurement:
+        with self._lock:
+            try:
+                measurement = self.measure(module, self.settings.schedule.min_irradiance)
+            except Dark as dark:
+                # With a cause, it is the module that has said so.
+                if str(dark) or not self._dark.is_due(module):
+                    raise
+            else:
+                self._dark.swept(module, measurement.result)
+                return measurement
+            if self._sun() > SUN_UP or self._guard.doubt():
+                return self._ask_the_module(module)
+            self._dark.night(module)
+            # A load that dies in the night is not to count as up until the morning.
+            with suppress(InstrumentError, Refused), self.session.use(afresh=True):
+                pass
+            raise Dark
+
+    def _ask_the_module(self, module: str) -> Measurement:
+        """Sweep in a dark slot, and keep the curve only if it shows that the sensor is wrong."""
+        try:
+            measurement = self.measure(module)
+        except NotSwept as failure:
+            if self._dark.was_lit(module):
+                raise
+            cause = str(failure)
+        else:
+            if self._dark.is_lit(measurement):
+                return measurement
+            cause = DIM
+        self._end_rest()
+        self._circuit.fall_back()
+        self._plan_rest(self.settings, module, at_dawn=True)
+        raise Dark(cause)
+
+    def _sun(self) -> float:
+        site = self.settings.site
+        return sun_elevation(self._clock.now(), site.latitude, site.longitude)
+
     def _sweep(self, settings: Settings, name: str, min_irradiance: float | None) -> Sweep:
         ready, self._ready = self._ready, None
         if self.halted:
@@ -255,7 +297,7 @@ class Station:
 
     def _dawned(self, rest: Rest) -> bool:
         settings = self.settings
-        if sun_elevation(self._clock.now(), settings.site.latitude, settings.site.longitude) < -1:
+        if self._sun() < -1:
             return False
         weather = self._sensors.read(filter(None, [settings.modules[rest.module].poa]))
         poa = self._poa(settings, rest.module, weather)

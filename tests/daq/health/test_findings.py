@@ -41,6 +41,8 @@ def spoil(yard, fault, *modules):
         (CONTACT, {}, "changed:m1", "series resistance"),
         (CONTACT, {"modules": {"m1": BARE}, "period": 60}, "changed:m1", "series resistance"),
         (Fault(ohms=8.0), {}, "changed:m1", "series resistance"),
+        (CONTACT, {"modules": {"m1": BARE | {"poa": None}}}, "changed:m1", "series resistance"),
+        (Fault(reads=0.3), {"modules": {"m1": {"poa": None}}}, "unusable:m1", "reads 0.3 V"),
         (Fault(ohms=0.5), {}, "changed:m1", "series resistance"),
         (Fault(ohms=20), {"design": THIN_FILM, "period": 300}, "changed:m1", "series resistance"),
         (DIODE, {}, "changed:m1", "Voc is 33 % lower"),
