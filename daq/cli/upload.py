@@ -1,6 +1,7 @@
 """`ivdaq upload` and `collect`."""
 
 import re
+import shlex
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -65,6 +66,10 @@ def collect(
     credentials: Annotated[
         Path | None, typer.Option(metavar="FILE", help="NAME=value lines for SFTP or S3.")
     ] = None,
+    trust: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SITE", help="Let this site's batches change other sites' records."),
+    ] = None,
 ) -> None:
     """Merge uploaded batches, from any number of sites, into one store."""
     from config.upload import parse_place
@@ -79,13 +84,19 @@ def collect(
     with closing(Remote(place.rstrip("/") or place, credentials=credentials)) as remote:
         batches = collector.find_batches(remote)
         with closing(open_for_writing(db, create=True)) as store:
-            done = collector.collect(store, remote, batches)
+            done = collector.collect(store, remote, batches, trust or ())
     print(
         f"Merged {done.batches:,} batch(es), with {counted(done.sweeps, 'new sweep')}, into {db}; "
         f"it had {done.known:,} already."
     )
     if not batches:
         warn(f"there are no batches in {place}")
+    for sender, site in sorted(done.overreach):
+        warn(
+            f"batches of {sender!r} hold records of {site!r}; new measurements were added, and "
+            f"nothing was changed or removed. If {sender!r} is its new name or collects for it, "
+            f"run this again with --trust {shlex.quote(sender)}"
+        )
     for site, first, last in done.gaps:
         which = f"{first}-{last}" if first < last else f"{last}"
         warn(

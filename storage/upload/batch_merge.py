@@ -3,6 +3,8 @@
 import json
 import sqlite3
 from collections import Counter, defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
 
 from sqlite_utils import Database
 
@@ -14,35 +16,57 @@ from storage.store.records import NOT_RUNNING
 from storage.store.renaming import rename, renamed_row
 from storage.store.rulings import apply_note, apply_verdict, restate
 from storage.store.site_history import list_specimens, renamings_of
+from storage.upload.authority import Screened, screen
 from storage.upload.batch import MAX_ROWS, TABLES, Batch, Row
 from storage.upload.errors import BadBatch, NewerBatch
 from storage.upload.names import BatchName
 from storage.upload.outages import add_outage, cut_from_outages
 from storage.upload.plain_columns import as_stored
 
+_SCREENED = "merged in part: {}"
 _MISFITS = (
     *(sqlite3.IntegrityError, sqlite3.DataError, sqlite3.ProgrammingError),
     *(LookupError, TypeError, ValueError, ArithmeticError, AttributeError),
 )
 
 
-def merge(db: Database, name: BatchName, batch: Batch) -> int:
-    """All of a batch or none of it. Returns the number of new sweeps. Raises BadBatch."""
+class Merged(NamedTuple):
+    sweeps: int
+    """Those that are new."""
+    guarded: set[str]
+    """Other sites, whose records the batch was allowed only to add to."""
+
+
+def is_settled(db: Database, name: BatchName, trusted: Collection[str]) -> bool:
+    """Whether it was merged, and nothing was left out that is now to be taken."""
+    found = db.execute(
+        "SELECT site, (SELECT 1 FROM meta WHERE key = ?) FROM collected WHERE name = ?",
+        [_SCREENED.format(name), str(name)],
+    ).fetchall()
+    return any(not (screened and site in trusted) for site, screened in found)
+
+
+def merge(db: Database, name: BatchName, batch: Batch, *, trusted: bool = False) -> Merged:
+    """In one transaction. Raises BadBatch."""
     try:
         with transaction(db):
-            return _Merger(db, batch).merge(name)
+            screened = Screened(batch) if trusted else screen(db, batch)
+            db.conn.execute("DELETE FROM meta WHERE key = ?", [_SCREENED.format(name)])
+            if screened.guarded:
+                db.conn.execute("INSERT INTO meta VALUES (?, '')", [_SCREENED.format(name)])
+            return Merged(_Merger(db, screened).merge(name), screened.guarded)
     except _MISFITS as error:
         raise BadBatch(f"its rows do not fit a store: {error!r}") from None
 
 
 class _Merger:
-    def __init__(self, db: Database, batch: Batch) -> None:
-        self._db, self._batch = db, batch
+    def __init__(self, db: Database, screened: Screened) -> None:
+        self._db, self._batch = db, screened.batch
         self._sql = db.conn.execute
-        self._revision = batch.manifest.revision
+        self._revision = self._batch.manifest.revision
         self._own_revision = {table: revision_sql(db, table, "t") for table in REVISED}
         # The store's id for each of the batch's; None for a record that has been removed since.
-        self._ids: dict[str, dict[int, int | None]] = {table: {} for table in TABLES}
+        self._ids = {table: dict(screened.anchors.get(table, {})) for table in TABLES}
         self._added: Counter[str] = Counter()
         self._names: dict[str, Names] = {}
 
@@ -58,9 +82,9 @@ class _Merger:
             ("sensor", self._sensor),
             ("sweep", self._sweep),
         ):
-            self._ids[table] = dict.fromkeys(row["id"] for row in rows[table])
+            self._ids[table] |= dict.fromkeys(row["id"] for row in rows[table])
             self._ids[table] |= {key: put(row) for key, row in self._rows(table)}
-        if self._ids["sweep"].keys() - {row["sweep"] for row in rows["result"]}:
+        if {row["id"] for row in rows["sweep"]} - {row["sweep"] for row in rows["result"]}:
             raise ValueError("a sweep has no result")
         for _, row in self._rows("curve"):
             steps = row.pop("step_ms", None)
@@ -165,7 +189,7 @@ class _Merger:
                 on_top = latest and key > last_known.get(row["site"], key - 1)
                 place = max(highest or 0, 0) + 1 if on_top else min(lowest or 0, 0) - 1
                 known[key] = self._insert("config", row | {"id": place})
-        self._ids["config"] = known
+        self._ids["config"] |= known
 
     def _sources(self, rows: list[tuple[int, Row]]) -> None:
         ids, latest = self._ids["source"], []

@@ -1,16 +1,19 @@
 """Merge every batch at a place that a store does not have yet."""
 
 import json
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import NamedTuple
 
 from sqlite_utils import Database
 
+from storage.upload.authority import may_concern_others
 from storage.upload.batch import decode
-from storage.upload.batch_merge import merge
+from storage.upload.batch_merge import is_settled, merge
 from storage.upload.errors import BadBatch, NewerBatch, UploadError
-from storage.upload.names import BatchName
+from storage.upload.names import BatchName, site_folder
 from storage.upload.remote import Remote
 
 _DEEPEST = 8
@@ -43,6 +46,8 @@ class Collected:
     """Batches that were merged before."""
     refused: list[Refused] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
+    overreach: set[tuple[str, str]] = field(default_factory=set)
+    """Each sender, with a site whose records it spoke of and was allowed only to add to."""
 
 
 def find_batches(remote: Remote) -> list[tuple[BatchName, str]]:
@@ -62,15 +67,38 @@ def _walk(remote: Remote, folder: str, depth: int) -> Iterator[tuple[BatchName, 
             yield from _walk(remote, path, depth - 1)
 
 
-def collect(db: Database, remote: Remote, batches: list[tuple[BatchName, str]]) -> Collected:
-    """Changes nothing at the place, which others may collect from too."""
+def collect(
+    db: Database,
+    remote: Remote,
+    batches: list[tuple[BatchName, str]],
+    trusted: Collection[str] = (),
+) -> Collected:
+    """Changes nothing at the place, which others may collect from too.
+
+    The batches of `trusted` sites may change any site's records.
+    """
     done, unreadable = Collected(), 0
-    for name, path in batches:
-        if db.execute("SELECT 1 FROM collected WHERE name = ?", [str(name)]).fetchall():
+    homes = {path.parents[1] for _, x in batches if (path := PurePath(x)).parent.name.isdigit()}
+    queue = deque((name, path, False) for name, path in batches)
+    while queue:
+        name, path, has_waited = queue.popleft()
+        if is_settled(db, name, trusted):
             done.known += 1
             continue
         try:
-            done.sweeps += merge(db, name, decode(name, remote.read(path)))
+            batch = decode(name, remote.read(path))
+            sender = str(batch.manifest.site)
+            around = {each.name for each in homes.intersection(PurePath(path).parents)}
+            around -= {site_folder(sender), ""}
+            # Each site's own word comes first, so that it is known whose records are whose.
+            if not has_waited and (around or may_concern_others(batch)):
+                queue.append((name, path, True))
+                continue
+            if around and sender not in trusted:
+                _check_folder(db, sender, around)
+            merged = merge(db, name, batch, trusted=sender in trusted)
+            done.sweeps += merged.sweeps
+            done.overreach |= {(sender, site) for site in merged.guarded}
             done.batches += 1
             unreadable = 0
         except (BadBatch, UploadError) as error:
@@ -83,6 +111,15 @@ def collect(db: Database, remote: Remote, batches: list[tuple[BatchName, str]]) 
     done.refused = [x for x in done.refused if x.newer or _file_of(x) not in covered]
     done.gaps = _gaps(db, covered | set(map(_file_of, done.refused)))
     return done
+
+
+def _check_folder(db: Database, sender: str, folders: set[str]) -> None:
+    """A site that may write only its own folder cannot send in another's name."""
+    for (site,) in db.execute("SELECT DISTINCT site FROM collected").fetchall():
+        if site_folder(site) in folders:
+            raise BadBatch(
+                f"it says that it is from {sender!r}, but lies in the folder of {site!r}"
+            )
 
 
 def _file_of(refused: Refused) -> str:
