@@ -3,6 +3,7 @@
 import logging
 import sqlite3
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Literal
@@ -24,6 +25,8 @@ from storage.store.records import Event
 log = logging.getLogger(__name__)
 
 _LONGEST_PAUSE = 30.0
+# However large the site and short its slots, looking takes at most a fiftieth of a core.
+_REST_FOR_EACH_SECOND = 50.0
 _MAX_UNDELIVERED = 200
 _WITHOUT_THE_STORE = ("store", "clock", "config", "killed", "disk", "damage", "wal")
 """The alarms that can be judged while the store cannot."""
@@ -106,15 +109,18 @@ class AlarmWatch:
         self.undelivered = {_DELIVERY: failures[0]} if failures else {}
 
     def _watch(self) -> None:
+        took = 0.0
         while True:
             settings = self.config.settings
             pause = min([_LONGEST_PAUSE, *map(settings.sweep_period, settings.modules)])
-            if self._stop.wait(max(pause, 1.0)):
+            if self._stop.wait(max(pause, 1.0, _REST_FOR_EACH_SECOND * took)):
                 return
+            began = time.thread_time()
             try:
                 self.check()
             except Exception:
                 log.exception("the health check failed")
+            took = time.thread_time() - began
 
     def _found(self) -> Alarms:
         own = self._own_alarms()

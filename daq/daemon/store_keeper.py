@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from daq.daemon.store_identity import StoreIdentity
 from daq.daemon.systemd_notify import Notifier
 from storage.store.checkpoints import checkpoint
 from storage.store.damage import (
@@ -31,8 +32,10 @@ _LEAST_REST_SECONDS = 60.0
 class StoreKeeper:
     """For one thread at a time; only inspections run beside it."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, identity: StoreIdentity | None = None) -> None:
+        self.path, self._identity = path, identity
+        self._was_empty: bool | None = None
+        self._was_damaged = False
         self._writer: Writer | None = None
         self._inode = 0
         self._damage: tuple[int, str] | None = None
@@ -99,8 +102,17 @@ class StoreKeeper:
         self._writer, self._inode = None, 0
 
     def _open(self) -> None:
+        # Only as it was found: an attempt that a full disk cuts short leaves an empty file too.
+        if self._was_empty is None:
+            self._was_empty = bool(_inode_of(self.path)) and self.path.stat().st_size == 0
         db = open_for_writing(self.path, create=True, patience=_LOCK_SECONDS, say=_ask_for_time)
-        self._writer = Writer(db)
+        if self._identity:
+            try:
+                self._identity.opened(Writer(db), self._was_empty, self._was_damaged)
+            except BaseException:
+                db.close()
+                raise
+        self._writer, self._was_empty, self._was_damaged = Writer(db), None, False
         self._inode = _inode_of(self.path)
         self._writer.db.execute(SMALL_CACHE)
 
@@ -108,7 +120,7 @@ class StoreKeeper:
         # Renamed before it is closed: SQLite does not checkpoint into a file that has moved.
         aside = set_aside(self.path)
         self.close()
-        self._damage = None
+        self._damage, self._was_damaged = None, True
         log.error("the store is damaged (%s): kept as %s; a new one begins", complaint, aside)
 
 

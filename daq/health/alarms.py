@@ -37,8 +37,7 @@ def store_alarms(db: Database, settings: Settings, now: float) -> Alarms:
     silence, findings = Silence(look, equipment.down), Findings(look)
     alarms = equipment.alarms() | silence.alarms(findings.unplugged())
     alarms |= findings.alarms(skipping=silence.modules)
-    unexplained = findings.reviews.keys() - findings.troubled - set(silence.modules)
-    alarms |= silence.barren({x: each for x, each in findings.reviews.items() if x in unexplained})
+    alarms |= silence.barren(findings.reviews, explained=findings.troubled | set(silence.modules))
     return alarms | dict([*_new_store(look), *_upload(look), *_calibrations(settings, now)])
 
 

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from itertools import groupby
 
-from daq.health.look import Alarms, Look, listed
+from daq.health.look import DAYLIGHT, Alarms, Look, listed
 from storage.queries.latest import CLOCK_FAULT
 from storage.queries.recent import faults_of
 
 # What fails this often within so many readings of the weather has a fault, though it works now.
 _RETURNS, _READINGS = 3, 30
+_HIGH_SUN = 25.0
 
 
 class Equipment:
@@ -53,11 +54,21 @@ class Equipment:
                 f"{kind}:{name}" in look.raised for kind in ("irradiance", "temperature")
             )
             key = f"sensor:{name}"
-            if key in look.raised and sensors[name].instrument in self.down:
+            is_hidden = sensors[name].instrument in self.down or self._awaits_the_sun(key)
+            if key in look.raised and is_hidden and not fault:
                 alarms[key] = look.raised[key].detail
             elif fault and (key in look.raised or not explained):
                 alarms[key] = f"sensor {name} {fault}"
         return alarms
+
+    def _awaits_the_sun(self, alarm: str) -> bool:
+        """A sensor that the day drives out of its range is back in it every night."""
+        raised, sun = self._look.raised.get(alarm), self._look.sun
+        if not raised or not raised.detail.endswith("out of range"):
+            return False
+        return sun(raised.time) > DAYLIGHT and sun(self._look.now) < min(
+            sun(raised.time), _HIGH_SUN
+        )
 
     def _sensor_fault(self, name: str) -> str | None:
         look, instrument = self._look, self._look.settings.sensors[name].instrument

@@ -53,8 +53,17 @@ class Findings:
 
     def _lingering(self, module: str) -> dict[str, Finding]:
         raised, review = self._look.raised, self.reviews[module]
-        own = (name for name in self._names(module) if name in raised)
-        return {name: found for name in own if (found := review.lingering(raised[name].time))}
+        parts, former = self._parts[module], dict[str, Finding]()
+        for name in (name for name in self._names(module) if name in raised):
+            if not (found := review.lingering(raised[name].time)):
+                continue
+            # A module's own fault does not keep up the alarm of a part that it shares.
+            is_own = parts.get(found.kind) != name or found.kind in (
+                x.kind for x in former.values()
+            )
+            if name not in parts.values() or not is_own:
+                former[name] = found
+        return former
 
     def _names(self, module: str) -> list[str]:
         shared = dict.fromkeys(self._parts[module].values())

@@ -131,12 +131,16 @@ class Review:
             if expected is None or (sweep.poa_global is None and found.kind in _SHADE[1:]):
                 continue
             symptom = self._examine(sweep)
-            if symptom.kind == "sound" and not _persists(found.kind, symptom, expected):
-                sound += 1
-            elif symptom.kind in _SHADE and (is_shadow or self._is_shadow(symptom)):
-                is_shadow = True
-            elif symptom.kind == "sound" or symptom.kind not in HARMLESS:
+            if symptom.kind in _SHADE and symptom.kind == found.kind:
+                if not (is_shadow := is_shadow or self._is_shadow(symptom)):
+                    return False
+            elif symptom.kind == found.kind:
                 return False
+            # A sweep with another fault can still show that this one has gone.
+            elif sweep.usable or (found.kind == "disconnected" and sweep.i_sc):
+                if _persists(found.kind, symptom, expected):
+                    return False
+                sound += 1
             if sound >= CONVINCING:
                 return True
         return False
@@ -206,7 +210,7 @@ def _size_in(symptom: Symptom, brighter: float) -> float | None:
 
 def _persists(kind: Kind, symptom: Symptom, expected: float) -> bool:
     """Whether most of a fault is still there, though within what this weather tolerates."""
-    if not (found := symptom.found) or not expected:
+    if not (found := symptom.found) or not expected or kind == "disconnected":
         return False
     sizes = {"current": found.current.size, "voltage": found.voltage.size}
     sizes |= {"bright": found.current.size} | dict.fromkeys(("series", "shunt"), found.fill_factor)

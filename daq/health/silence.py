@@ -18,6 +18,7 @@ from storage.store.records import NOT_RUNNING
 _BROAD_DAY = 25.0
 _DARK_SECONDS = 3 * 3600.0
 _NO_VOLTAGE = "no voltage"
+_ALSO = ". The same goes for "
 _MISSES_READ = 8
 # No weather leaves a module without a usable sweep for longer, but for a deep winter's.
 _BARREN_DAYS = 7
@@ -45,17 +46,22 @@ class Silence:
                 self.modules.append(name)
         return dict(self._together("stale", messages) for messages in by_cause.values())
 
-    def barren(self, reviews: Mapping[str, Review]) -> Alarms:
+    def barren(self, reviews: Mapping[str, Review], explained: Container[str]) -> Alarms:
         """For whatever is taken for weather, and goes on for too long."""
-        found = {name: self._barren(name, review) for name, review in reviews.items()}
-        messages = {name: message for name, message in found.items() if message}
+        messages = {}
+        for name, review in reviews.items():
+            raised = self._look.raised.get(f"barren:{name}")
+            if raised and not review.last_usable(raised.time):
+                messages[name] = raised.detail.partition(_ALSO)[0]
+            elif name not in explained and (message := self._barren(name, review)):
+                messages[name] = message
         return dict([self._together("barren", messages)] if messages else [])
 
     def _together(self, kind: str, messages: Mapping[str, str]) -> tuple[str, str]:
         key = self._look.name_for(kind, list(messages))
         first = key.partition(":")[2]
         others = [name for name in messages if name != first]
-        return key, messages[first] + (f". The same goes for {listed(others)}" if others else "")
+        return key, messages[first] + (_ALSO + listed(others) if others else "")
 
     def _barren(self, name: str, review: Review) -> str | None:
         look, after = self._look, self._look.now - _BARREN_DAYS * DAY

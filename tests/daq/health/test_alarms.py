@@ -136,6 +136,18 @@ def test_what_fails_now_and_then_is_an_alarm_while_it_works(alarms_of):
     assert list(alarms_of(NOON + 400, *events)) == ["instrument:refcell"]
 
 
+def test_a_sensor_that_was_out_of_range_by_day_is_not_mended_by_the_night(alarms_of):
+    def read(time):
+        return [Reading("my-site", "poa", "poa_global", time, 1.0, 1.0)]
+
+    said = "sensor poa gives no good reading: out of range"
+    raised = Event("my-site", NOON, "alarm:sensor:poa", "raised", said)
+    assert alarms_of(MIDNIGHT, raised, read(MIDNIGHT), *slots("dark", 12, 12)) == {
+        "sensor:poa": said
+    }
+    assert "sensor:poa" not in alarms_of(NOON + 24 * HOUR, read(NOON + 24 * HOUR))
+
+
 def test_readings_lost_with_an_instrument_raise_nothing_once_it_is_back(alarms_of):
     lost = [Reading("my-site", "poa", "poa_global", NOON, None, None, "refcell: no reply")]
     assert alarms_of(NOON + 99, lost, Event("my-site", NOON + 30, "refcell", "up", "IMT")) == {}

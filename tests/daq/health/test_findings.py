@@ -201,6 +201,25 @@ def test_a_module_that_is_unplugged_after_it_has_changed_pages_again(tmp_path):
         assert yard.run(6).pages() == [("changed:m1", "raised"), ("unusable:m1", "raised")]
 
 
+def test_a_fault_ends_though_another_goes_on(tmp_path):
+    with Yard(tmp_path, period=300, modules={"m1": {}, "m2": {}}) as yard:
+        spoil(yard.run(10), Fault(reads=0.3), "m1")
+        spoil(yard.run(6), Sensors(gain=0.5))
+        assert list(yard.run(6).alarms()) == ["unusable:m1", "irradiance:poa"]
+        spoil(yard, Sensors())
+        assert list(yard.run(6).alarms()) == ["unusable:m1"]
+        spoil(yard, DIODE, "m1")
+        assert list(yard.run(6).alarms()) == ["changed:m1"]
+
+
+def test_a_new_specimen_starts_a_new_baseline(tmp_path):
+    with Yard(tmp_path, period=300, modules={"m1": {"serial": "A1"}}) as yard:
+        spoil(yard.run(10), DIODE)
+        assert list(yard.run(6).alarms()) == ["changed:m1"]
+        yard.reload(serial="B2")
+        assert yard.run(12).pages() == [("changed:m1", "raised"), ("changed:m1", "cleared")]
+
+
 def test_broken_cloud_raises_nothing_and_hides_no_fault(tmp_path):
     cumulus = sun_and_cloud(39.74, -105.18, 40, 180, MIDNIGHT, 1)
     with Yard(tmp_path, cumulus, MIDNIGHT + 12 * HOUR, 120, modules={"m1": {}, "m2": BARE}) as yard:

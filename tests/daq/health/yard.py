@@ -134,6 +134,15 @@ class Yard:
             self.config, raised, dict, self._heard, self.clock, FaultLog(self.clock)
         )
 
+    def reload(self, **changes):
+        """With these changes to every module."""
+        modules = {name: x.model_copy(update=changes) for name, x in self.settings.modules.items()}
+        self.settings = self.settings.model_copy(update={"modules": modules})
+        self.watch.config = self.config = replace(self.config, settings=self.settings)
+        self.clock.sleep(1)
+        with self.writer.transaction():
+            self._version = self.writer.add_config(self.settings, self.clock.now())
+
     def run(self, slots=None, hours=None, every=None):
         """So many slots, or hours of them; with `every`, only a slot so often."""
         step = every or self.period
