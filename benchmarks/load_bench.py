@@ -1,7 +1,7 @@
 """A real driver on a simulated load with given habits, on a simulated clock."""
 
 import tomllib
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from re import DOTALL, findall
 
@@ -14,9 +14,11 @@ from drivers.catalogue import build, driver_class, driver_names
 from drivers.load import Load
 from drivers.session import Session
 from drivers.transports.link import Links
+from drivers.transports.visa import VisaOptions
 from processing.curve import is_usable, model_curve
 from simulators.visa import resource_manager
 from simulators.weather import Weather
+from simulators.wires import PtyWire
 from tests.sites import document
 
 PARAMETERS = ("i_sc", "v_oc", "p_mp")
@@ -34,7 +36,8 @@ def table_of(driver):
 @contextmanager
 def bench(habits, latency=0.002, driver="bk8600", seed=0, light=LIGHT):
     """Gives the load's driver, set up, its sink and the truth."""
-    table = table_of(driver) | {"address": "GPIB::7::INSTR"}
+    is_visa = issubclass(driver_class(driver).options_model, VisaOptions)
+    table = table_of(driver) | ({"address": "GPIB::7::INSTR"} if is_visa else {})
     site = document()
     site["instruments"]["load1"] = table
     settings, clock = Settings.model_validate(site), SimulatedClock(0.0)
@@ -42,9 +45,15 @@ def bench(habits, latency=0.002, driver="bk8600", seed=0, light=LIGHT):
     rig = Rig(settings, clock, Weather.steady(*light), clock.now)
     sink, device = rig.sinks["load1"], rig.device_of("load1")
     sink.habits, device.latency = habits, latency
-    with closing(resource_manager({table["address"]: device})) as manager:
+    with ExitStack() as stack:
+        instrument, manager = settings.instruments["load1"], None
+        if is_visa:
+            manager = stack.enter_context(closing(resource_manager({table["address"]: device})))
+        else:
+            path = stack.enter_context(PtyWire(device)).path
+            instrument = instrument.model_copy(update={"address": path})
         links = Links(clock, manager)
-        session = Session("load1", build(settings.instruments["load1"], links))
+        session = Session("load1", build(instrument, links))
         with closing(links), session.use() as load:
             yield load, sink, rig.designs["m1"].truth(*light)
 

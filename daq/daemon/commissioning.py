@@ -51,8 +51,8 @@ def missing_for_correction(module: Module) -> list[str]:
 def _check_load(load: Tracer, row: Message) -> None:
     point = load.peek()
     row["reading"] = {"v": point.v, "i": point.i}
-    if None in load.ratings:
-        row["notes"].append("ratings unknown: set max_voltage, max_current and max_power")
+    if unknown := [f"max_{name}" for name, x in load.ratings._asdict().items() if x is None]:
+        row["notes"].append(f"ratings unknown: set {', '.join(unknown)}")
     if excess := load.ratings.excess(point.v, point.i, None):
         row["faults"].append(excess)
     if point.v < -1:

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from drivers.errors import InstrumentError, Refused
+from drivers.errors import InputOff, InstrumentError, Refused
 from drivers.instrument import Options
 from drivers.load import Load, Point, Ratings, SweepRequest, Trace
 from drivers.loads.scpi import NoRange, ScpiLoadOptions
@@ -196,7 +196,7 @@ class SourceMeter(Load):
 
     def check_running(self) -> None:
         if not self.is_on():
-            raise Refused("the output went off by itself: look at the interlock and the cooling")
+            raise InputOff("the output went off by itself: look at the interlock and the cooling")
 
     def sweep_time(self, request: SweepRequest) -> float:
         return request.points * self._seconds_a_point(request)
