@@ -78,7 +78,8 @@ def collect(
     The batches of `trusted` sites may change any site's records.
     """
     done, unreadable = Collected(), 0
-    homes = {path.parents[1] for _, x in batches if (path := PurePath(x)).parent.name.isdigit()}
+    folders = {PurePath(path).parent for _, path in batches}
+    homes = {folder.parent for folder in folders if folder.name.isdigit()}
     queue = deque((name, path, False) for name, path in batches)
     while queue:
         name, path, has_waited = queue.popleft()
