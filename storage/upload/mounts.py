@@ -18,7 +18,7 @@ class FolderGuard:
         self._root, self._ours, self._store = root, root / site_folder(site), store
         self._witness = Witness("upload", self._ours, config_folder, store.parent)
 
-    def check(self, *, has_sent: bool, is_meant: bool) -> None:
+    def check(self, *, last_sent: str | None, is_meant: bool) -> None:
         """`is_meant` takes the folder as it is, unless /etc/fstab names its disk as well."""
         root, known = self._root.resolve(), self._witness.recall()
         for mount in _in_fstab():
@@ -30,7 +30,10 @@ class FolderGuard:
             return
         if not _is_mounted(mount := Path(known.get("mount", root.anchor))):
             raise UploadError(self._gone(f"nothing is mounted at {mount}"))
-        if not (has_sent or known) or self._ours.is_dir():
+        if not (last_sent or known) or self._ours.is_dir():
+            return
+        # A site that was renamed has its batches under the old name.
+        if last_sent and any(root.glob(f"*/*/{last_sent}")):
             return
         if not root.is_dir():
             raise UploadError(self._gone("there is no such folder"))

@@ -87,7 +87,7 @@ def upload(
                 if remote.scheme == "file":
                     root = located(parse_place(settings.to).path, folder)
                     guard = FolderGuard(root, site, store, folder)
-                    guard.check(has_sent=bool(books.last_batch()), is_meant=resend is not None)
+                    guard.check(last_sent=books.last_batch(), is_meant=resend is not None)
                 sender = _Sender(books, remote, site, store, now)
                 sender.send_wanted()
                 sender.send_upto(goal)
