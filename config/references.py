@@ -13,6 +13,7 @@ def check_references(document: Document) -> Iterator[Problem]:
     yield from _one_quantity_a_sensor(document)
     yield from _shared_loads(document)
     yield from _one_module_a_relay(document)
+    yield from _one_heir_a_name(document)
 
 
 def listed(value: object) -> list[object]:
@@ -69,3 +70,16 @@ def _one_module_a_relay(document: Document) -> Iterator[Problem]:
                 if owner != name:
                     message = f"relay {relay} already connects {owner!r}"
                     yield Problem(("modules", name, "relay"), message)
+
+
+def _one_heir_a_name(document: Document) -> Iterator[Problem]:
+    for section in ("instruments", "sensors", "modules"):
+        heirs: dict[str, str] = {}
+        for name, table in tables(document, section).items():
+            for old in listed(table.get("formerly")):
+                if isinstance(old, str) and heirs.setdefault(old, name) != name:
+                    message = (
+                        f"{heirs[old]!r} is formerly {old!r} already; once ivdaq has run with a "
+                        "`formerly`, it can be taken out"
+                    )
+                    yield Problem((section, name, "formerly"), message)

@@ -44,6 +44,10 @@ def calibrate(
     certificate: Annotated[str | None, typer.Option(metavar="TEXT")] = None,
     due: Annotated[str | None, typer.Option(metavar="DATE", help="The next calibration.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the entry.")] = False,
+    serial: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="The unit's, if another one served on that date."),
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Add a doubtful entry unasked.")] = False,
 ) -> None:
     """Work out a calibration entry, and add it to the config file."""
@@ -72,6 +76,7 @@ def calibrate(
     papers = {
         "uncertainty": uncertainty,
         "certificate": certificate,
+        "serial": serial,
         "due": parse_moment(due, "--due"),
     }
     entry = {"from": begins, **numbers, **{k: v for k, v in papers.items() if v is not None}}

@@ -8,6 +8,8 @@ from typing import Any
 from config.values import suggest
 from daq.daemon.commissioning import check_instrument
 from daq.daemon.control import ControlError, Message
+from daq.daemon.own_calibration import OwnCalibration
+from daq.measuring.records import Measurement
 from daq.measuring.site import Site, at_once
 from daq.measuring.station import NotSwept
 from processing.sweep.timestamps import to_text
@@ -17,9 +19,15 @@ _STORE_SECONDS = 30.0
 
 
 class Operations:
-    def __init__(self, site: Site, flush: Callable[[float], bool] = lambda seconds: True) -> None:
+    def __init__(
+        self,
+        site: Site,
+        flush: Callable[[float], bool] = lambda seconds: True,
+        calibration: OwnCalibration | None = None,
+    ) -> None:
         """`flush` waits for the store, and says whether everything is in it."""
         self._site, self._flush = site, flush
+        self._calibration = calibration or OwnCalibration()
 
     def __call__(self, request: Message) -> Message:
         match request:
@@ -44,22 +52,26 @@ class Operations:
         for name in modules:
             if name not in known:
                 raise ControlError(f"the daemon has no module {name!r}{suggest(name, known)}")
-        rows = at_once(self._sweep_one, modules)
+        taken = at_once(self._sweep_one, modules)
         if not self._flush(_STORE_SECONDS):
             raise ControlError("the sweep was taken, but the store cannot be written")
-        return rows
+        return [self._row(each) if isinstance(each, Measurement) else each for each in taken]
 
-    def _sweep_one(self, module: str) -> Message:
+    def _sweep_one(self, module: str) -> Measurement | Message:
         try:
             measurement = self._site.station_of(module).measure(module)
         except NotSwept as failure:
             return {"module": module, "fault": str(failure)}
         self._site.record(measurement)
-        sweep, result = measurement.sweep, measurement.result
+        return measurement
+
+    def _row(self, measurement: Measurement) -> Message:
+        """As it was stored."""
+        sweep, result = measurement.sweep, self._calibration.of_sweep(measurement).result
         return {
             "id": sweep.uid,
             "site": sweep.site,
-            "module": module,
+            "module": sweep.module,
             "time": to_text(sweep.time or 0),
             **asdict(result.weather),
             **asdict(result.model),
@@ -68,7 +80,7 @@ class Operations:
 
     def _read(self) -> list[Message]:
         rows = []
-        for reading in self._site.sensors.readings():
+        for reading in self._calibration.of_readings(self._site.sensors.readings()):
             sensor = self._site.settings.sensors[reading.sensor]
             driver: Any = self._site.sessions[sensor.instrument].driver
             rows.append(

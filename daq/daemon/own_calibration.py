@@ -81,7 +81,7 @@ class OwnCalibration:
         if (standing := self._standing) is None:
             return readings
         calibrator = Calibrator(standing)
-        good = {x.sensor: x for x in readings if x.raw is not None and not x.fault}
+        good = {x.sensor: x for x in readings if x.sensor in standing.sensors and not x.fault}
 
         def value(name: str | None, *, with_temperature: bool = True) -> float | None:
             if (each := good.get(name or "")) is None or each.raw is None:

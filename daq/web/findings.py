@@ -19,8 +19,8 @@ from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
 from processing.trends.projection import Estimate
-from storage.queries.selection import config_version
 from storage.queries.tallies import COMPARED, Making, Tally, tally
+from storage.store.site_history import remembered
 from storage.queries.time_ranges import Log, span_of
 from storage.store.notes import Note, notes_of
 
@@ -187,7 +187,7 @@ def site_findings(
     tell("Comparing the irradiance sensors")
     drifts = sensors.drifts()
     used = sum((module.tally.calibrations for module in modules), Counter[Making]())
-    return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, used)))
+    return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, site, used)))
 
 
 def _module(
@@ -232,13 +232,11 @@ def _preferred(power: list[Rate]) -> Rate:
     return next((each for each in ranked if each.rate is not None), ranked[0])
 
 
-def _calibrations(db: Database, used: Counter[Making]) -> Iterator[Used]:
+def _calibrations(db: Database, site: str, used: Counter[Making]) -> Iterator[Used]:
     """Each entry as it stood when it was used; one that was since edited appears twice."""
-    configs = {row: config_version(db, row) for row in {each.config for each in used}}
     alike: dict[tuple[str, str, str], Used] = {}
-    for (name, start, config), count in used.items():
-        history = settings.calibrations.get(name, ()) if (settings := configs[config]) else ()
-        entry = next((each for each in history if each.label == start), None)
+    for (name, start, config), count in sorted(used.items(), key=lambda x: x[0].config or 0):
+        entry = remembered(db, site, upto=config).entry(name, start)
         key = name, start, repr(entry)
         alike[key] = Used(name, start, entry, count + (alike[key].sweeps if key in alike else 0))
     yield from (alike[key] for key in sorted(alike))

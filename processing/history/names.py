@@ -140,14 +140,23 @@ class _Section:
         """What stands today for a name in `formerly`, which may have been there for years."""
         for holder, table in self._last.items():
             if former in (table.get("formerly") or ()):
-                if holder == name or holder not in self._new:
-                    return holder
-                if holder in self._new[name]["formerly"]:
+                if holder == name and self._is_claimed(name):
+                    break
+                if holder in (name, *self._new[name]["formerly"]) or holder not in self._new:
                     return holder
         if former in self._known:
             return former
         since = self._past.get(former)
         return since if since not in self._new else None
+
+    def _is_claimed(self, name: str) -> bool:
+        """Whether this edit gives what had the name another one."""
+        return any(
+            name in (table.get("formerly") or ())
+            and name not in (self._last.get(other, {}).get("formerly") or ())
+            for other, table in self._new.items()
+            if other != name
+        )
 
     def _taken_back(self, wanted: Mapping[str, str]) -> dict[str, str]:
         """An earlier config was put back, which knows nothing of the new names."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from config.calibration import Calibration, SensorCalibration
 from config.quantities import QUANTITIES
 from config.references import listed
 from config.settings import LOAD_CALIBRATIONS, Settings
@@ -151,6 +152,15 @@ class SiteHistory:
         names = {str(x) for table in tables for key in keys for x in listed(table.get(key)) if x}
         of_cells = (x for name in names for x in self._tables["sensors"].get(name, {}).values())
         return names | {table["temperature"] for table in of_cells if "temperature" in table}
+
+    def entry(self, name: str, label: str) -> Calibration | None:
+        """The calibration that a result names so, whichever unit it was for."""
+        load, _, quantity = name.rpartition(".")
+        of_load = self.services.get(("instruments", load, f"{quantity}_calibration"))
+        service = self.services.get(("sensors", name, "calibration"), of_load)
+        tables = (x for unit in (service.units if service else ()) for x in unit.entries.values())
+        entries = map(SensorCalibration.model_validate, tables)
+        return next((each for each in entries if each.label == label), None)
 
     def calibration_of(self, section: str, name: str, key: str, unit: Unit) -> list[Table]:
         """A spare load brings along what was found for it under another name."""

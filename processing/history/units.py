@@ -17,6 +17,7 @@ from processing.sweep.timestamps import from_text, to_text
 # The edit that goes with a noted swap lies between these many seconds from it.
 _EDIT_OF_A_SWAP = -3600.0, 30.0 * DAY
 _OWN_NUMBER = re.compile(r"\bno\. ([^,]+)|\b(28-[0-9a-f]{12})\b|^PV Blocks .* (\S+)$")
+_BK_8500 = re.compile(r"\w?85\w*, ([^,]*), [\w.]+")
 
 _Key = tuple[str, str | None]
 
@@ -26,8 +27,8 @@ def serial_in(identity: str, *, of_load: bool) -> str | None:
 
     Only a load's *IDN? counts: a logger's is not that of the sensors wired to it.
     """
-    if found := _OWN_NUMBER.search(identity):
-        serial = next(filter(None, found.groups()))
+    if found := _OWN_NUMBER.search(identity) or _BK_8500.fullmatch(identity):
+        serial = next(filter(None, found.groups()), "")
     else:
         # A mainframe's identity comes before that of its channel.
         fields = identity.rpartition(": ")[2].split(",")
@@ -196,13 +197,14 @@ class Service:
         return to_unix(datetime.fromisoformat(entry["from"]), self._zone)
 
     def _on_its_date(self, entry: Table, version: Version) -> Unit:
-        """Of two that served on one day it is the later, unless that came after the entry."""
+        """Where several served on the day: the one at hand, or the next if it was not yet used."""
         begins = self._begins(entry)
         is_a_day = datetime.fromisoformat(entry["from"]).time() == time()
         moment = to_text(begins + is_a_day * (DAY - 0.001))
         is_in_use = version.loaded is not False and to_text(begins) <= version.time
         spells = [x for x in self.spells if not is_in_use or x.as_of <= version.as_of]
-        return next(each.unit for each in reversed(spells) if each.since <= moment)
+        that_day = (x for x in spells if x.as_of > version.as_of and to_text(begins) <= x.since)
+        return next(x.unit for x in (*that_day, *reversed(spells)) if x.since <= moment)
 
 
 def _delay_of_note(swap: Swap) -> float:

@@ -55,12 +55,6 @@ def newest_config(db: Database, site: str) -> tuple[int | None, Settings | None]
     return (None, None) if row is None else (row[0], _settings(site, row[1]))
 
 
-def config_version(db: Database, row: int | None) -> Settings | None:
-    """The settings that a result names in its `config`."""
-    rows = db.execute("SELECT site, settings FROM config WHERE id = ?", [row]).fetchall()
-    return _settings(*rows[0]) if rows else None
-
-
 def _settings(site: str, snapshot: str) -> Settings:
     try:
         return Settings.model_validate(json.loads(snapshot))
