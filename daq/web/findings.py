@@ -20,9 +20,9 @@ from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
 from processing.trends.projection import Estimate
 from storage.queries.tallies import COMPARED, Making, Tally, tally
-from storage.store.site_history import remembered
 from storage.queries.time_ranges import Log, span_of
 from storage.store.notes import Note, notes_of
+from storage.store.site_history import remembered
 
 Table = list[dict[str, Any]]
 
