@@ -1,10 +1,14 @@
+import json
 import os
+import re
 import shutil
 import signal
 import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
 from pathlib import Path
+
+import pytest
 
 from config.loading import load_config
 from processing.sweep.raw import Points, Sample, Sweep
@@ -13,6 +17,7 @@ from storage.reprocess.site_results import reprocess
 from storage.store.database import open_for_writing
 from storage.store.writer import Writer
 from tests.sites import IVDAQ, hardware, rows, started, until, write_site
+from tests.storage.chronicle import Chronicle, entry
 from tests.storage.files.samples import NOON, curve, load, stamp, write, write_curves
 
 
@@ -103,3 +108,17 @@ def test_after_ctrl_c_and_a_kill_it_ends_where_one_process_alone_would(tmp_path,
     everything = "SELECT * FROM sweeps ORDER BY time"
     assert rows(store, everything) == rows(twin, everything)
     assert len(rows(store, "SELECT DISTINCT poa_global FROM sweeps")) == 6000
+
+
+def test_it_says_what_it_changes_and_a_dry_run_says_so_beforehand(tmp_path, monkeypatch, ivdaq):
+    site = Chronicle(tmp_path, monkeypatch).restart().sweep().wait(3600).sweep().stop()
+    entries = [entry(1.0), entry(1.05, site.date(ago=600))]
+    config = write_site(tmp_path, **site.edit(sensors={"poa": {"calibration": entries}}).file)
+    foreseen = ivdaq("reprocess", "--config", config, "--dry-run").stdout
+    assert "Would reprocess 2 sweeps; 1 weather reading would change" in foreseen
+    assert re.search(r"m1 +Results +1 of 2", foreseen)
+    assert re.search(r"Irradiance +1 +\+5.00 % +\+5.00 %", foreseen)
+    done = ivdaq("reprocess", "--config", config, "--json").stdout
+    of_module, of_sensor = map(json.loads, done.splitlines())
+    assert (of_module["changed"], of_module["p_mp"]["changed"], of_sensor["changed"]) == (1, 0, 1)
+    assert of_module["p_mp_corrected"]["mean"] == pytest.approx(100 / 1.05 - 100, abs=0.3)
