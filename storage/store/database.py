@@ -56,6 +56,8 @@ def open_for_writing(
             # Or what a savepoint may have to undo is written to a file, doubling a sweep's writes.
             db.execute("PRAGMA temp_store = MEMORY")
             take_over_checkpoints(db.conn)
+            if 0 < version < FORMAT_VERSION:
+                say(f"bringing {path} to format {FORMAT_VERSION}, which older versions refuse")
             if version < FORMAT_VERSION:
                 _migrate(db, path, say)
     return db
@@ -125,7 +127,7 @@ def _migrate(db: Database, path: Path, say: Callable[[str], None]) -> None:
             said = time.monotonic()
             say(f"bringing {path} to format {FORMAT_VERSION}: {said - began:.0f} s so far")
 
-    db.conn.set_progress_handler(report, 10_000)
+    db.conn.set_progress_handler(report, 500)
     try:
         with transaction(db):
             migrations.apply(db)

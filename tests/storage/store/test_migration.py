@@ -90,11 +90,12 @@ def test_a_long_migration_says_that_it_goes_on(store, monkeypatch):
     said = []
     open_for_writing(store, say=said.append).close()
     assert "to format 2" in said[0]
+    assert "s so far" in said[1]
 
 
 def test_results_that_lost_their_calibration_are_mended(store):
     """As the release left them when it reprocessed after a rename."""
-    sql = "SELECT id, poa_global, p_mp_corrected FROM sweeps WHERE load NOT NULL ORDER BY id"
+    sql = "SELECT poa_global, p_mp_corrected FROM sweeps WHERE load NOT NULL ORDER BY id"
     right, spoiling = rows(store, sql), renamed(store).model_dump(by_alias=True, mode="json")
     for table in (
         x for name in ("modules", "sensors", "instruments") for x in spoiling[name].values()
