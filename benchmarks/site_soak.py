@@ -70,7 +70,7 @@ class Soak:
         clock = self.clock
         self.keeper = StoreKeeper(self.store)
         recorder, memory = open_store(self.keeper, SITE, clock, faults := FaultLog(clock))
-        guard = memory.guard(clock)
+        guard = memory.guard(clock, recorder.put)
 
         def record(item):
             recorder.put(item)
@@ -81,12 +81,16 @@ class Soak:
             SITE, clock, self.weather, record, sky_time=self.true_time, guard=guard, faults=faults
         )
         with recorder, simulation as (site, self.rig), ExitStack() as fault:
-            station, ledger, ends = site.stations["load1"], Ledger(SITE, memory.slots, record), 0
+            station, ledger, ends = (
+                site.stations["load1"],
+                Ledger(SITE, memory.slots, record, guard),
+                0,
+            )
             self.rig.device_of("load1").faults.at_random(
                 2e-4, ("silent", "garbled", "deaf"), self.slot
             )
             self.advance()
-            ledger.start(clock.now(), NOT_RUNNING, trusted=not guard.doubt())
+            ledger.start(NOT_RUNNING)
             while self.slot < self.slots_in_all:
                 self.advance()
                 if self.slot >= ends:
@@ -106,7 +110,7 @@ class Soak:
                 site.log_weather()
                 station.recover()
                 station.track()
-                if slot := ledger.open("m1", clock.now(), trusted=not guard.doubt()):
+                if slot := ledger.open("m1"):
                     station.fill(slot)
                 faults.tend()
 

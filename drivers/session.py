@@ -1,7 +1,7 @@
 """Keeps one instrument usable: connects, checks its identity, sets it up, and backs off."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Generic, TypeVar
 
@@ -22,8 +22,8 @@ class Session(Generic[Driver]):
         self.driver = driver
         self.identity: str | None = None
         self.fault: str | None = None
-        self.others: Mapping[str, str] = {}
-        """The names of other instruments by their identities: one of them here is a swap."""
+        self.objection: Callable[[str], str | None] = lambda identity: None
+        """Asked why the first unit that answers may not serve here, if it may not."""
         self.in_use_since: float | None = None
         """Monotonic time, by which a thread that is stuck in the driver is noticed."""
         self.lock = threading.RLock()
@@ -80,11 +80,8 @@ class Session(Generic[Driver]):
             wanted = driver.options.identity
             if wanted and wanted.lower() not in identity.lower():
                 raise InstrumentError(f"wrong identity: {identity!r} does not contain {wanted!r}")
-            if not wanted and identity in self.others:
-                raise InstrumentError(
-                    f"wrong identity: {identity!r} last served as {self.others[identity]}; "
-                    "swap them back or, if that is meant, give each its `identity`"
-                )
+            if self.identity is None and (objection := self.objection(identity)):
+                raise InstrumentError(f"wrong identity: {objection}")
             if self.identity not in (None, identity):
                 raise InstrumentError(
                     f"wrong identity: {identity!r} has taken the place of {self.identity!r}; "

@@ -19,13 +19,14 @@ from daq.daemon.control import (
     store_resource,
 )
 from daq.daemon.operations import Operations
-from daq.daemon.previous_run import open_store
+from daq.daemon.previous_run import open_store, stored_posts
 from daq.daemon.reloading import unloaded, unloaded_text
 from daq.daemon.signals import on_signal
 from daq.daemon.store_keeper import StoreKeeper
 from daq.daemon.traces import Traces
 from daq.measuring.clock import SystemClock
 from daq.measuring.fault_log import FaultLog
+from daq.measuring.posts import Posts
 from daq.measuring.site import STOPPED, Site
 
 # A request may have to wait for every module on a shared load to be swept.
@@ -56,12 +57,13 @@ def controller(
             keeper = StoreKeeper(config.store_path)
             recorder, memory = open_store(keeper, config.settings, clock, FaultLog(clock))
             stack.enter_context(recorder)
-            site = Site(config.settings, clock, recorder.put, guard=memory.guard(clock))
-            stack.enter_context(closing(site)).refuse_swaps(memory.identities)
-            site.recall(memory.responses)
+            guard, posts = memory.guard(clock, recorder.put), Posts(memory.posts, recorder.put)
+            site = Site(config.settings, clock, recorder.put, guard=guard, posts=posts)
+            stack.enter_context(closing(site)).recall(memory.responses)
             operations = Operations(site, recorder.flush)
         else:
-            site = stack.enter_context(closing(Site(config.settings, clock)))
+            posts = Posts(stored_posts(config.store_path, config.settings))
+            site = stack.enter_context(closing(Site(config.settings, clock, posts=posts)))
             operations = Operations(site)
         stack.enter_context(tracing(trace, partial(Traces().answer, site)))
         if storing or switching:

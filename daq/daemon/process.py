@@ -11,7 +11,7 @@ from config.settings import Settings
 from daq.daemon.alarm_watch import AlarmWatch
 from daq.daemon.control import Claim, ControlError, Message
 from daq.daemon.operations import HELD_SAFE, Operations
-from daq.daemon.previous_run import Memory, open_store, record_downtime
+from daq.daemon.previous_run import Memory, open_store
 from daq.daemon.recorder import Recorder
 from daq.daemon.reloading import (
     ACCEPTED,
@@ -33,11 +33,12 @@ from daq.health.alarms import Alarms
 from daq.measuring.clock import SystemClock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.fault_log import FaultLog
+from daq.measuring.posts import Posts
 from daq.measuring.scheduler import Scheduler
 from daq.measuring.site import STOPPED, Site
-from daq.measuring.slots import RELOADING, Ledger
+from daq.measuring.slots import Ledger
 from drivers.validation import check_drivers
-from storage.store.records import NOT_RUNNING, Event
+from storage.store.records import NOT_RUNNING, RELOADING, Event
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +71,9 @@ def run(config: Config, *, trust_clock: bool = False) -> None:
                 _leave_safe(site)
             raise
         stack.enter_context(recorder)
-        guard = ClockGuard(clock) if trust_clock else memory.guard(clock)
+        guard = memory.guard(clock, recorder.put)
+        if trust_clock:
+            guard.vouch()
         Daemon(config, claim, recorder, memory, guard, faults, orders).run()
 
 
@@ -88,10 +91,11 @@ class Daemon:
         self._orders, self._reloads = orders, orders.reloads
         self._config, self._claim, self._recorder = config, claim, recorder
         self._guard, self._faults, self._clock = guard, faults, SystemClock()
+        self._posts = Posts(memory.posts, recorder.put)
         self._site = self._build(config.settings)
-        self._site.refuse_swaps(memory.identities)
         self._site.recall(memory.responses)
-        self._scheduler = Scheduler(self._site, Ledger(config.settings, memory.slots, recorder.put))
+        ledger = Ledger(config.settings, memory.slots, recorder.put, guard)
+        self._scheduler = Scheduler(self._site, ledger)
         self._watch = AlarmWatch(
             config, memory.alarms, self._own_alarms, recorder.put, self._clock, faults
         )
@@ -100,16 +104,13 @@ class Daemon:
         self._traces = Traces()
         self._refused_config: str | None = None
         self._pending: Config | None = None
-        self._store_was_unread = memory.unread
 
     def run(self) -> None:
         name = self._config.settings.site.name
         log.info("measuring %s into %s", name, self._config.store_path)
         self._recorder.put(Event(name, self._clock.now(), "", "started"))
         try:
-            started = self._scheduler.start(NOT_RUNNING)
-            if self._store_was_unread and not self._guard.doubt():
-                self._recorder.put(partial(record_downtime, self._config.settings, started))
+            self._scheduler.start(NOT_RUNNING)
             self._claim.serve(self._answer)
             self._watch.start()
             self._notifier.send("READY=1")
@@ -193,14 +194,14 @@ class Daemon:
             self._reloads.report(WAITING, self._changes_in(new))
 
     def _rebuild(self, config: Config) -> None:
-        held, accounted = self._site.halted, self._scheduler.ledger.accounted
+        held = self._site.halted
         self._take_down(RELOADING)
         self._claim.change(daemon_resources(config))
         site = self._build(config.settings)
         site.halt(held)
         site.recall(self._site.responses)
         self._site, self._pending = site, None
-        self._scheduler = Scheduler(site, Ledger(config.settings, accounted, self._recorder.put))
+        self._scheduler = Scheduler(site, self._scheduler.ledger.reloaded(config.settings))
         self._adopt(config)
         self._scheduler.start(RELOADING)
 
@@ -218,9 +219,8 @@ class Daemon:
         return differing(digests(config.settings), digests(self._config.settings))
 
     def _build(self, settings: Settings) -> Site:
-        return Site(
-            settings, self._clock, self._recorder.put, guard=self._guard, faults=self._faults
-        )
+        put = self._recorder.put
+        return Site(settings, self._clock, put, None, self._guard, self._faults, self._posts)
 
     def _take_down(self, reason: str) -> str:
         self._site.halt(reason)

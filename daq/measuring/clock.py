@@ -1,11 +1,14 @@
 """Time, injected: the same cycle runs on the system's clock or flat out on a simulated one."""
 
 import ctypes
+import secrets
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Protocol
 
 from processing.sweep.timestamps import slot_number as slot_number
@@ -20,6 +23,14 @@ class Clock(Protocol):
         ...
 
     def monotonic(self) -> float: ...
+
+    def uptime(self) -> float:
+        """Seconds since the machine started, suspended or not. Every process reads the same."""
+        ...
+
+    def boot(self) -> str:
+        """What tells this start of the machine from any other."""
+        ...
 
     def is_synchronised(self) -> bool:
         """Whether a time server has vouched for the time since it was last set."""
@@ -38,6 +49,12 @@ class SystemClock:
 
     def monotonic(self) -> float:
         return time.monotonic()
+
+    def uptime(self) -> float:
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+    def boot(self) -> str:
+        return _boot_id()
 
     def is_synchronised(self) -> bool:
         if sys.platform != "linux":
@@ -69,6 +86,15 @@ class SystemClock:
             thread.join()
 
 
+@cache
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        # Then no two runs can compare their clocks.
+        return secrets.token_hex(8)
+
+
 class SimulatedClock:
     """Moves only when something sleeps on it."""
 
@@ -76,6 +102,7 @@ class SimulatedClock:
         self._start = start
         self._elapsed = 0.0
         self._synchronised = False
+        self._boot, self._booted_at = secrets.token_hex(8), 0.0
         self._repeating: list[tuple[float, float, Callable[[], None]]] = []
 
     def now(self) -> float:
@@ -83,6 +110,16 @@ class SimulatedClock:
 
     def monotonic(self) -> float:
         return self._elapsed
+
+    def uptime(self) -> float:
+        return self._elapsed - self._booted_at
+
+    def boot(self) -> str:
+        return self._boot
+
+    def reboot(self) -> None:
+        self._boot, self._booted_at = secrets.token_hex(8), self._elapsed
+        self._synchronised = False
 
     def is_synchronised(self) -> bool:
         return self._synchronised

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from config.settings import Settings
-from daq.measuring.clock import Clock, slot_number
+from daq.measuring.clock import Clock
 from drivers.load import Point
 from processing.sweep.calibration import calibrate_power
 from processing.sweep.raw import Power
+from processing.sweep.timestamps import slot_number
 
 
 class EnergyLog:

@@ -19,6 +19,6 @@ class Measurement(NamedTuple):
     """None for a sweep taken by hand."""
 
 
-Deferred = Callable[[Writer], None]
+Deferred = Callable[[Writer], object]
 """Work that needs the store, done when its turn comes."""
 Record = Measurement | Slot | Power | Event | Settings | list[Reading] | Deferred

@@ -11,12 +11,12 @@ from functools import partial
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from daq.measuring.clock import slot_number
 from daq.measuring.cycle import lead_time
 from daq.measuring.site import Site
 from daq.measuring.slots import Ledger
 from drivers.instrument import Instrument
 from drivers.session import Session
+from processing.sweep.timestamps import slot_number
 
 log = logging.getLogger(__name__)
 
@@ -106,15 +106,13 @@ class Scheduler:
         self._timer.add_job(self._track, AlignedTrigger(settings.schedule.track_every))
         self._timer.add_job(self._beat, AlignedTrigger(_PULSE_SECONDS))
 
-    def start(self, gap_cause: str) -> float:
-        """`gap_cause` is why the slots since the last were missed. Returns when that gap ends."""
+    def start(self, gap_cause: str) -> None:
+        """`gap_cause` is why the slots since the last were missed."""
         self.tend()
         self._log_weather()
-        now = self._clock.now()
         self._timer.start(paused=True)
-        self.ledger.start(now, gap_cause, trusted=not self._site.guard.doubt())
+        self.ledger.start(gap_cause)
         self._timer.resume()
-        return now
 
     def tend(self) -> None:
         """Call several times a second: retries loads that are adrift, and follows the clock."""
@@ -122,8 +120,7 @@ class Scheduler:
             if station.is_adrift:
                 self._workers[name].offer("recover", station.recover)
         offset = self._offset()
-        if abs(step := offset - self._clock_offset) > _CLOCK_STEP_SECONDS:
-            log.warning("the clock stepped by %+.1f s", step)
+        if abs(offset - self._clock_offset) > _CLOCK_STEP_SECONDS:
             # After a step back, APScheduler would sleep until the old time came round.
             for job in self._timer.get_jobs():
                 job.reschedule(job.trigger)
@@ -158,6 +155,7 @@ class Scheduler:
         self.wind_down()
         for worker in (*self._workers.values(), self._weather):
             worker.finish()
+        self.ledger.close()
 
     def _is_stuck(self, session: Session[Instrument], stuck_before: float) -> bool:
         """One visit to an instrument may take a time-out for each of its sensors."""
@@ -181,9 +179,8 @@ class Scheduler:
             self._workers[load].offer("prepare", prepare)
 
     def _sweep(self, modules: list[str]) -> None:
-        now, trusted = self._clock.now(), not self._site.guard.doubt()
         for module in modules:
-            if slot := self.ledger.open(module, now, trusted=trusted):
+            if slot := self.ledger.open(module):
                 load = self._site.settings.modules[module].load
                 fill = partial(self._site.stations[load].fill, slot)
                 if not self._workers[load].offer(("sweep", module), fill):

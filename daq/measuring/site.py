@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from config.settings import Settings
@@ -11,6 +11,7 @@ from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard, TrustedClock
 from daq.measuring.fault_log import FaultLog
 from daq.measuring.multiplexer import Branch, Multiplexer
+from daq.measuring.posts import Posts
 from daq.measuring.records import Record
 from daq.measuring.sensors import Sensors
 from daq.measuring.station import Station
@@ -20,7 +21,6 @@ from drivers.instrument import Instrument, Sensor, Switch
 from drivers.load import Tracer
 from drivers.session import Session
 from drivers.transports.link import Links
-from storage.queries.latest import CLOCK_FAULT
 from storage.store.records import Event
 
 log = logging.getLogger(__name__)
@@ -43,9 +43,10 @@ class Site:
         visa: object = None,
         guard: ClockGuard | None = None,
         faults: FaultLog | None = None,
+        posts: Posts | None = None,
     ) -> None:
         """`visa` is a pyvisa resource manager to use instead of pyvisa-py's."""
-        self.settings, self.clock, self.record = settings, clock, record
+        self.settings, self.clock, self._record = settings, clock, record
         self.guard = guard or TrustedClock(clock)
         self.halted: str | None = None
         self._faults = faults or FaultLog(clock)
@@ -54,22 +55,32 @@ class Site:
             name: Session(name, build(instrument, self._links), self._report)
             for name, instrument in settings.instruments.items()
         }
+        if posts:
+            posts.call_roll()
+            for name, session in self.sessions.items():
+                session.objection = partial(posts.admit, settings, name)
         self.sensors = Sensors(settings, self._sessions_of(Sensor), clock)
         self.stations = {
             name: Station(
-                settings, session, self._multiplexer(name), self.sensors, clock, self.guard, record
+                settings,
+                session,
+                self._multiplexer(name),
+                self.sensors,
+                clock,
+                self.guard,
+                self.record,
             )
             for name, session in self._sessions_of(Tracer).items()
         }
+
+    def record(self, record: Record) -> None:
+        self._record(self.guard.stamped(record))
 
     def station_of(self, module: str) -> Station:
         return self.stations[self.settings.modules[module].load]
 
     def log_weather(self) -> None:
-        readings = self.sensors.readings()
-        if self.guard.doubt():
-            readings = [replace(each, value=None, fault=CLOCK_FAULT) for each in readings]
-        if readings:
+        if readings := self.sensors.readings():
             self.record(readings)
 
     def can_adopt(self, settings: Settings) -> bool:
@@ -81,13 +92,6 @@ class Site:
         self.settings = self.sensors.settings = settings
         for station in self.stations.values():
             station.settings = settings
-
-    def refuse_swaps(self, known: Mapping[str, str]) -> None:
-        """Refuse a load that last served under another name, as after USB ports change places."""
-        loads = {name: identity for name, identity in known.items() if name in self.stations}
-        for name, own in loads.items():
-            others = {identity: other for other, identity in loads.items() if identity != own}
-            self.sessions[name].others = others
 
     @property
     def responses(self) -> dict[str, str]:

@@ -11,6 +11,7 @@ from daq.measuring.clock import SimulatedClock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.cycle import lead_time
 from daq.measuring.fault_log import FaultLog
+from daq.measuring.posts import Posts
 from daq.measuring.records import Record
 from daq.measuring.site import Site
 from daq.simulation.rig import Rig
@@ -38,12 +39,16 @@ def simulated_site(
     sky_time: Callable[[], float] | None = None,
     guard: ClockGuard | None = None,
     faults: FaultLog | None = None,
+    posts: Posts | None = None,
+    fit: Callable[[Rig], None] = lambda rig: None,
 ) -> Iterator[tuple[Site, Rig]]:
     """VISA instruments sit behind pyvisa-sim, and each Modbus on a free loopback port.
 
-    `sky_time` is the true time, where the clock may show another.
+    `sky_time` is the true time, where the clock may show another. `fit` may change the
+    hardware before it is first spoken to.
     """
     rig = Rig(settings, clock, weather, sky_time or clock.now, sources)
+    fit(rig)
     visa, ports, instruments = {}, {}, dict(settings.instruments)
     with ExitStack() as stack:
         for name, instrument in settings.instruments.items():
@@ -59,7 +64,8 @@ def simulated_site(
             instruments[name] = instrument.model_copy(update={"address": address})
         rewired = settings.model_copy(update={"instruments": instruments})
         manager = stack.enter_context(closing(resource_manager(visa)))
-        site = stack.enter_context(closing(Site(rewired, clock, record, manager, guard, faults)))
+        site = Site(rewired, clock, record, manager, guard, faults, posts)
+        stack.enter_context(closing(site))
         site.make_safe()
         try:
             yield site, rig

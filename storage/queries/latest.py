@@ -1,7 +1,6 @@
 """The newest of everything in a store, found by index however large the store is."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 from sqlite_utils import Database
@@ -35,22 +34,9 @@ def decoded(sweep: Row) -> Row:
     return sweep | read
 
 
-def last_slots(db: Database, site: str, until: float | None = None) -> dict[str, float]:
-    """When each module's last accounted slot began."""
-    return {
-        module: from_text(slot["time"]) + (slot["count"] - 1) * slot["period"]
-        for module, slot in latest(db, "slots", "module", site, until).items()
-    }
-
-
 def latest_event(db: Database, site: str, subject: str, state: str = "%") -> Row | None:
     sql = "SELECT * FROM event WHERE site = ? AND subject = ? AND state LIKE ? ORDER BY id DESC"
     return next(iter(list(db.query(f"{sql} LIMIT 1", [site, subject, state]))), None)
-
-
-def last_identities(db: Database, site: str, instruments: Iterable[str]) -> dict[str, str]:
-    events = {name: latest_event(db, site, name, "up") for name in instruments}
-    return {name: event["detail"] for name, event in events.items() if event}
 
 
 def raised_alarms(db: Database, site: str) -> dict[str, str]:

@@ -66,7 +66,7 @@ WHERE kind = 'exclude' AND NOT EXISTS (SELECT 1 FROM note r WHERE r.retracts = n
 CREATE VIEW weather AS
 SELECT s.site, s.name AS sensor, s.quantity, t.time, t.raw,
     iif({READING_IS_MISDATED}, NULL, t.value) AS value,
-    CASE WHEN {READING_IS_MISDATED} THEN coalesce(t.fault, '{CLOCK_FAULT}')
+    CASE WHEN {READING_IS_MISDATED} THEN '{CLOCK_FAULT}'
         WHEN t.value IS NULL THEN coalesce(nullif(t.fault, '{CLOCK_FAULT}'),
             iif(t.raw IS NULL, 'missing', 'out of range')) END AS fault,
     {_excluded("s.site", "x.module IS NULL AND coalesce(x.sensor = s.name, 1)")} AS excluded

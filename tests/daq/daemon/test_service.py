@@ -76,7 +76,7 @@ def test_work_that_is_stuck_is_a_stall_but_a_long_sweep_is_not():
         entered = threading.Event()
         station.recover = lambda: (entered.set(), release.wait(60))
         clock.sleep(1)
-        scheduler = Scheduler(site, Ledger(site.settings, {}, print))
+        scheduler = Scheduler(site, Ledger(site.settings, {}, print, site.guard))
         scheduler.tend()
         assert entered.wait(60)
         clock.sleep(1000)

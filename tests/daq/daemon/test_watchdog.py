@@ -40,7 +40,8 @@ def test_a_bus_has_stalled_only_well_past_its_deadlines(name):
     board = {"driver": "modbus-relays", "address": f"tcp://127.0.0.1:{free_port()}"}
     clock, entered, release = SimulatedClock(NOON), threading.Event(), threading.Event()
     with closing(Site(settings(instruments={"board": board}), clock)) as site:
-        session, scheduler = site.sessions[name], Scheduler(site, Ledger(site.settings, {}, print))
+        session = site.sessions[name]
+        scheduler = Scheduler(site, Ledger(site.settings, {}, print, site.guard))
 
         def block():
             entered.set()

@@ -1,7 +1,5 @@
 """Wrong clocks, daylight saving and the polar seasons."""
 
-import json
-import sys
 import time
 from collections import Counter
 from datetime import datetime
@@ -18,59 +16,19 @@ from daq.simulation import flat_out
 from processing.sweep.sun import sun_elevation
 from simulators.weather import sun_and_cloud
 from storage.store.records import Slot
-from tests.sites import NOON, flat_site, hardware, rows, seconds, started, stop, until, write_site
+from tests.living import MARKS
+from tests.shifted import ShiftedSite
+from tests.sites import (
+    NOON,
+    assert_every_slot_is_accounted_for,
+    flat_site,
+    hardware,
+    rows,
+    seconds,
+    stop,
+)
 
 HOUR, DAY, YEAR = 3600, 86_400, 365.25 * 86_400
-
-# The real command, with the time of day shifted by the seconds in a file.
-SHIFTED = """
-import datetime, pathlib, sys, time
-import apscheduler.executors.base, apscheduler.job, apscheduler.schedulers.base
-from daq.cli import main
-
-shift, true_time = pathlib.Path(sys.argv.pop(1)), time.time
-time.time = lambda: true_time() + float(shift.read_text())
-
-class Shifted(datetime.datetime):
-    @classmethod
-    def now(cls, tz=None):
-        return datetime.datetime.fromtimestamp(time.time(), tz)
-
-for module in (apscheduler.executors.base, apscheduler.job, apscheduler.schedulers.base):
-    module.datetime = Shifted
-main()
-"""
-
-
-class ShiftedSite:
-    def __init__(self, folder):
-        module = {"points": 15, "settling_time": "0 s"}
-        self.config = write_site(folder, schedule={"sweep_every": "1 s"}, modules={"m1": module})
-        self.store, self._shift = folder / "site.db", folder / "shift"
-        self._set(0)
-
-    def _set(self, shift):
-        draft = self._shift.with_name("draft")
-        draft.write_text(str(shift))
-        draft.replace(self._shift)
-
-    def run(self, shift, *arguments):
-        self._set(shift)
-        program = (sys.executable, "-c", SHIFTED, self._shift)
-        return started("run", self.config, *arguments, program=program)
-
-    def sweeps(self):
-        return rows(self.store, "SELECT time, flags FROM sweep ORDER BY id")
-
-    def untrusted_after(self, shift):
-        """Shift the clock, and give whether the sweeps that follow are flagged."""
-        before, began = len(self.sweeps()), time.monotonic()
-        self._set(shift)
-        until(lambda: len(self.sweeps()) >= before + 3)
-        new = self.sweeps()[before:]
-        assert len(new) <= time.monotonic() - began + 3, "no burst"
-        assert seconds(new[-1]["time"]) == pytest.approx(time.time() + shift, abs=30)
-        return "clock_untrusted" in json.loads(new[-1]["flags"])
 
 
 def test_steps_of_the_clock_cause_no_burst_pause_or_overwrite(tmp_path):
@@ -82,10 +40,9 @@ def test_steps_of_the_clock_cause_no_burst_pause_or_overwrite(tmp_path):
     missed = "SELECT sum(count) AS n FROM slots WHERE outcome = 'missed'"
     assert rows(site.store, missed)[0]["n"] == pytest.approx(DAY, abs=100), "not ten years"
     assert len(site.sweeps()) == daemon.log.read_text().count("stored sweep")
-    ahead = rows(
-        site.store, "SELECT value, fault FROM weather WHERE time > datetime('now', '+1 year')"
-    )
-    assert {(row["value"], row["fault"]) for row in ahead} == {(None, "clock untrusted")}
+    for view, value in (("weather", "value"), ("power", "power")):
+        ahead = rows(site.store, f"SELECT * FROM {view} WHERE time > datetime('now', '+1 year')")
+        assert {(row[value], row["fault"]) for row in ahead} == {(None, "clock untrusted")}
 
 
 def test_a_boot_in_1970_or_behind_the_store_is_flagged_until_the_clock_is_set(tmp_path):
@@ -103,15 +60,29 @@ def test_a_boot_in_1970_or_behind_the_store_is_flagged_until_the_clock_is_set(tm
     assert rows(site.store, "SELECT sum(count) AS n FROM slots")[0]["n"] < 1000
 
 
-@pytest.mark.parametrize(
-    ("back", "by_time_server", "believed"),
-    [(HOUR, False, False), (HOUR, True, True), (60, False, True)],
-)
-def test_a_clock_set_far_back_that_catches_up_needs_a_time_server(back, by_time_server, believed):
+@pytest.mark.parametrize("error", [30 * DAY, -3 * DAY])
+def test_a_time_server_wins_over_the_clock_that_the_daemon_started_with(tmp_path, error):
+    site = ShiftedSite(tmp_path)
+    with hardware(site.config), site.run(error) as daemon:
+        assert not site.untrusted_after(error)
+        assert not site.untrusted_after(0, synchronised=True)
+        stop(daemon)
+    for view, is_marked in MARKS.items():
+        found = rows(site.store, f"SELECT time, {is_marked} AS marked FROM {view}")
+        wrong = {(abs(seconds(x["time"]) - time.time()) > HOUR, x["marked"]) for x in found}
+        assert wrong == {(True, 1), (False, 0)}, view
+    assert rows(site.store, "SELECT sum(count) AS n FROM slots")[0]["n"] < 100
+    assert_every_slot_is_accounted_for(site.config)
+    (step,) = rows(site.store, "SELECT detail FROM event WHERE state = 'stepped'")
+    assert f"{-error:+.1f} s" in step["detail"]
+
+
+@pytest.mark.parametrize(("back", "believed"), [(HOUR, False), (60, True)])
+def test_a_clock_set_far_back_by_hand_stays_in_doubt_when_it_has_caught_up(back, believed):
     clock = SimulatedClock(NOON)
     guard = ClockGuard(clock)
     assert guard.doubt() is None
-    clock.step(-back, by_time_server=by_time_server)
+    clock.step(-back)
     assert "has already passed" in guard.doubt()
     clock.sleep(back)
     assert (guard.doubt() is None) == believed

@@ -12,14 +12,14 @@ from pvlib import pvsystem
 from processing.sweep.raw import Points, Sample, Sweep
 from processing.sweep.result import derive
 from simulators.modules import Design
-from storage.queries.latest import last_slots
+from storage.queries.latest import latest
 from storage.queries.raw_sweeps import load_sweeps
 from storage.store.database import open_for_reading, open_for_writing
 from storage.store.errors import StoreError
 from storage.store.records import Reading, Slot
 from storage.store.schema import FORMAT_VERSION
 from storage.store.writer import Writer
-from tests.sites import NOON, rows, settings
+from tests.sites import NOON, rows, seconds, settings
 
 DOCS = (Path(__file__).parents[3] / "docs" / "store.md").read_text
 V = np.linspace(0, 36.78, 200)
@@ -153,7 +153,8 @@ def test_raw_data_cannot_be_changed(store, change):
 
 def test_a_run_of_slots_is_accounted_to_its_end(store):
     with open_for_reading(store) as db:
-        assert last_slots(db, SWEEP.site) == {SWEEP.module: NOON + 600}
+        slot = latest(db, "slots", "module", SWEEP.site)[SWEEP.module]
+        assert seconds(slot["time"]) + (slot["count"] - 1) * slot["period"] == NOON + 600
 
 
 @pytest.mark.parametrize("opener", [open_for_reading, open_for_writing])
