@@ -60,7 +60,7 @@ def controller(
             guard, posts = memory.guard(clock, recorder.put), Posts(memory.posts, recorder.put)
             site = Site(config.settings, clock, recorder.put, guard=guard, posts=posts)
             stack.enter_context(closing(site)).recall(memory.responses)
-            operations = Operations(site, recorder.flush)
+            operations = Operations(site, recorder.flush, recorder.calibration)
         else:
             posts = Posts(stored_posts(config.store_path, config.settings))
             site = stack.enter_context(closing(Site(config.settings, clock, posts=posts)))

@@ -153,7 +153,8 @@ class Daemon:
         if fault := self._recorder.fault:
             waiting = self._recorder.sweeps_waiting
             alarms["store"] = f"the store cannot be written ({fault}); {waiting} sweep(s) waiting"
-        return {name: text for name, text in alarms.items() if text}
+        own = {name: text for name, text in alarms.items() if text}
+        return own | self._recorder.calibration.alarms
 
     def _answer(self, request: Message) -> Message:
         if request.get("do") == "state":
@@ -169,7 +170,7 @@ class Daemon:
             return self._reloads.finish()
         if request.get("do") == "trace":
             return self._traces.answer(self._site, request)
-        return Operations(self._site, self._recorder.flush)(request)
+        return Operations(self._site, self._recorder.flush, self._recorder.calibration)(request)
 
     def _reload(self) -> None:
         old = self._config
