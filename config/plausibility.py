@@ -53,6 +53,8 @@ _SENSITIVITIES = 1.0, 20_000.0
 _MICROVOLTS = {"mV": 1e3, "V": 1e6}
 _FILL_FACTORS = 0.3, 0.9
 _VOLTS_A_CELL = 0.42, 3.2
+# Of Voc, at Isc.
+_LEAD_DROP = 0.2
 _EFFICIENCIES = 0.01, 0.4
 _LARGEST = {"i_sc": (40.0, "A", "mA"), "v_oc": (1500.0, "V", "mV"), "p_mp": (30_000.0, "W", "mW")}
 
@@ -140,6 +142,10 @@ def _of_module(module: Module) -> Doubts:
     if -0.6 <= beta <= -0.16 and -0.7 <= gamma <= -0.08 and not -0.25 < gamma - beta < 0.2:
         message = f"{beta:g} %/K does not go with a gamma of {gamma:g}: is one in V/K or W/K?"
         yield "nameplate.beta", message
+    leads = module.lead_resistance
+    ohms = max((x.ohm for x in leads), default=0.0) if isinstance(leads, list) else leads or 0.0
+    if ohms > _LEAD_DROP * (sheet.v_oc / sheet.i_sc if sheet.v_oc and sheet.i_sc else 20.0):
+        yield "lead_resistance", f"{ohms:g} Ω would take much of the module's voltage: is it in mΩ?"
     # One slip spoils several of these, and the first names it best.
     yield from islice(_of_ratings(module), 1)
 

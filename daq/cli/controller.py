@@ -22,6 +22,7 @@ from daq.daemon.operations import Operations
 from daq.daemon.previous_run import open_store, stored_posts
 from daq.daemon.reloading import unloaded, unloaded_text
 from daq.daemon.signals import on_signal
+from daq.daemon.store_identity import StoreIdentity
 from daq.daemon.store_keeper import StoreKeeper
 from daq.daemon.traces import Traces
 from daq.measuring.clock import SystemClock
@@ -54,7 +55,7 @@ def controller(
     with ExitStack() as stack:
         claim = stack.enter_context(Claim(resources(config)))
         if storing:
-            keeper = StoreKeeper(config.store_path)
+            keeper = StoreKeeper(config.store_path, StoreIdentity(config, clock))
             recorder, memory = open_store(keeper, config.settings, clock, FaultLog(clock))
             stack.enter_context(recorder)
             guard, posts = memory.guard(clock, recorder.put), Posts(memory.posts, recorder.put)

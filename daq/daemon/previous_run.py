@@ -13,6 +13,7 @@ from config.settings import Settings
 from config.values import DAY
 from daq.daemon.recorder import Recorder
 from daq.daemon.store_keeper import StoreKeeper
+from daq.health.alarms import ending_alarms
 from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard, recall_stretches
 from daq.measuring.fault_log import FaultLog
@@ -41,6 +42,8 @@ class Memory:
     alarms: dict[str, str] = field(default_factory=dict)
     has_run: bool = False
     responses: dict[str, str] = field(default_factory=dict)
+    ending: dict[str, str] = field(default_factory=dict)
+    """An alarm, if the last run did not end safe."""
 
     def guard(self, clock: Clock, record: Callable[[Record], None]) -> ClockGuard:
         guard = ClockGuard(clock, self.trusted_time, recent=self.has_run)
@@ -106,4 +109,5 @@ def _recall(db: Database, settings: Settings) -> Memory:
             for name in settings.instruments
             if (event := latest_event(db, site, RESPONSE_PREFIX + name))
         },
+        ending_alarms(db, site, is_restart=True),
     )

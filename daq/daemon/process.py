@@ -9,7 +9,7 @@ from functools import partial
 from config.loading import Config, ConfigError, load_config
 from config.settings import Settings
 from daq.daemon.alarm_watch import AlarmWatch
-from daq.daemon.control import Claim, ControlError, Message
+from daq.daemon.control import Claim, ControlError, Message, store_resource
 from daq.daemon.operations import HELD_SAFE, Operations
 from daq.daemon.previous_run import Memory, open_store
 from daq.daemon.recorder import Recorder
@@ -24,12 +24,15 @@ from daq.daemon.reloading import (
     file_resource,
 )
 from daq.daemon.signals import on_signal
+from daq.daemon.store_identity import StoreIdentity
 from daq.daemon.store_keeper import StoreKeeper
 from daq.daemon.systemd_notify import Notifier
 from daq.daemon.thread_tuning import tune_for_threads
 from daq.daemon.traces import Traces
 from daq.daemon.upload_schedule import Uploader
-from daq.health.alarms import Alarms
+from daq.health.alarms import NOT_CONFIRMED_OFF
+from daq.health.doubts import doubtful_settings
+from daq.health.look import Alarms
 from daq.measuring.clock import SystemClock
 from daq.measuring.clock_guard import ClockGuard
 from daq.measuring.fault_log import FaultLog
@@ -63,7 +66,7 @@ def run(config: Config, *, trust_clock: bool = False) -> None:
         ask_reload = partial(setattr, orders.reloads, "is_asked", True)
         stack.enter_context(on_signal(ask_reload, (signal.SIGHUP,)))
         try:
-            keeper = StoreKeeper(config.store_path)
+            keeper = StoreKeeper(config.store_path, StoreIdentity(config, clock))
             recorder, memory = open_store(keeper, config.settings, clock, faults)
         except BaseException:
             # A load may have been left on, and a store that is refused is no reason to leave it so.
@@ -99,6 +102,7 @@ class Daemon:
         self._watch = AlarmWatch(
             config, memory.alarms, self._own_alarms, recorder.put, self._clock, faults
         )
+        self._watch.mention(memory.ending)
         self._uploader = Uploader(config)
         self._notifier = Notifier()
         self._traces = Traces()
@@ -161,7 +165,12 @@ class Daemon:
             held = (
                 {"held": f"the hardware is {HELD_SAFE}"} if self._site.halted == HELD_SAFE else {}
             )
-            return {"alarms": self._own_alarms() | held, "loaded": digests(self._config.settings)}
+            return {
+                "alarms": self._own_alarms() | held | self._watch.undelivered,
+                "loaded": digests(self._config.settings),
+                "store": store_resource(self._config),
+                "site": self._config.settings.site.name,
+            }
         if request.get("do") == "reload":
             if request.get("file") != file_resource(self._config.path):
                 raise ControlError(f"the daemon reads {self._config.path}: edit and name that file")
@@ -212,6 +221,8 @@ class Daemon:
         self._uploader.reconfigure(config)
         self._recorder.put(config.settings)
         log.info("reloaded %s", config.path)
+        for doubt in doubtful_settings(config.settings):
+            log.warning("%s", doubt)
         # A later file may have been refused while this one waited.
         if not self._refused_config:
             self._reloads.report(ACCEPTED, changed)
@@ -235,4 +246,4 @@ def _leave_safe(site: Site) -> str:
     faults = {load: fault for load, fault in site.make_safe().items() if fault}
     for load, fault in faults.items():
         log.error("%s is NOT confirmed off: %s", load, fault)
-    return f"not confirmed off: {', '.join(faults)}" if faults else "every load is off"
+    return f"{NOT_CONFIRMED_OFF}: {', '.join(faults)}" if faults else "every load is off"

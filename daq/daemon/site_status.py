@@ -23,7 +23,8 @@ from storage.store.errors import StoreError
 _ANSWER_SECONDS = 3.0
 
 
-def status_of(config: Config) -> Status:
+def status_of(config: Config, *, is_copy: bool = False) -> Status:
+    """A copy of a store that was in use ends with no stop, though nothing was killed."""
     daemon, state = _daemon(store_resource(config), store_resource(config))
     unloaded = unloaded_by(state, config)
     with closing(open_for_reading(config.store_path)) as db:
@@ -33,7 +34,7 @@ def status_of(config: Config) -> Status:
         stored = stored_status(db, site, judged_by, time.time())
         # Asked again, since one that has just started has written so.
         has_ended = not daemon and not _daemon(store_resource(config), store_resource(config))[0]
-        ending = ending_alarms(db, settings) if has_ended else {}
+        ending = ending_alarms(db, site) if has_ended and not is_copy else {}
     causes = ending | state.get("alarms", {})
     alarms = disk_alarms(config) | causes | stored.alarms
     if causes.keys() & {"killed", "held", "store"}:

@@ -20,8 +20,6 @@ from storage.store.damage import kept_aside
 from storage.store.witness import NEW_STORE
 from storage.upload.position import backlog
 
-__all__ = ["Alarms", "disk_alarms", "ending_alarms", "store_alarms"]
-
 Found = Iterator[tuple[str, str]]
 
 NOT_CONFIRMED_OFF = "not confirmed off"
@@ -30,11 +28,17 @@ NOT_CONFIRMED_OFF = "not confirmed off"
 _WAL_BYTES, _WAL_SHARE = 16e6, 0.05
 
 
-def store_alarms(db: Database, settings: Settings, now: float) -> Alarms:
-    """One alarm for each cause: what follows from another alarm is left out."""
+def store_alarms(db: Database, settings: Settings, now: float, lag: float = 0.0) -> Alarms:
+    """One alarm for each cause: what follows from another alarm is left out.
+
+    `lag` is for how many seconds a site's newest rows may still be on their way to this store.
+    """
     look = Look(db, settings, now)
     equipment = Equipment(look)
-    silence, findings = Silence(look, equipment.down), Findings(look)
+    silence, findings = (
+        Silence(Look(db, settings, now - lag) if lag else look, equipment.down),
+        Findings(look),
+    )
     alarms = equipment.alarms() | silence.alarms(findings.unplugged())
     alarms |= findings.alarms(skipping=silence.modules)
     alarms |= silence.barren(findings.reviews, explained=findings.troubled | set(silence.modules))
@@ -59,13 +63,15 @@ def disk_alarms(config: Config) -> Alarms:
     return alarms
 
 
-def ending_alarms(db: Database, settings: Settings) -> Alarms:
-    """How the last daemon ended, for when none runs."""
-    site = settings.site.name
+def ending_alarms(db: Database, site: str, *, is_restart: bool = False) -> Alarms:
+    """How the last daemon ended, for when none runs or the next one starts."""
     last = latest_event(db, site, "")
     cure = "Run `ivdaq safe` unless that has been done, and start the daemon again"
+    if is_restart:
+        cure = "It has started again, and switches every load off first"
     if last and last["state"] == "started":
-        return {"killed": f"the daemon died without stopping, so a load may still be on. {cure}"}
+        said = "the daemon was killed or lost its power, and may have left a load on"
+        return {"killed": f"{said}. {cure}"}
     if last and (last["detail"] or "").startswith(NOT_CONFIRMED_OFF):
         return {"killed": f"the daemon stopped with a load {last['detail']}. {cure}"}
     return {}

@@ -12,6 +12,7 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
 from daq.measuring.cycle import lead_time
+from daq.measuring.roll_call import call_roll
 from daq.measuring.site import Site
 from daq.measuring.slots import Ledger
 from drivers.instrument import Instrument
@@ -87,6 +88,7 @@ class Scheduler:
         self._site, self._clock = site, site.clock
         self._workers = {name: _Worker(name, site.clock.monotonic) for name in site.stations}
         self._weather = _Worker("weather", site.clock.monotonic)
+        self._idle = _Worker("roll call", site.clock.monotonic)
         self._clock_offset = self._offset()
         self._pulse = site.clock.monotonic()
         self._timer = BackgroundScheduler(
@@ -153,7 +155,7 @@ class Scheduler:
     def stop(self) -> None:
         """Returns when the work in hand is done; halt the site first to make that quick."""
         self.wind_down()
-        for worker in (*self._workers.values(), self._weather):
+        for worker in (*self._workers.values(), self._weather, self._idle):
             worker.finish()
         self.ledger.close()
 
@@ -190,6 +192,7 @@ class Scheduler:
 
     def _log_weather(self) -> None:
         self._weather.offer("weather", self._site.log_weather)
+        self._idle.offer("roll call", partial(call_roll, self._site))
 
     def _track(self) -> None:
         for name, station in self._site.stations.items():

@@ -12,6 +12,7 @@ from config.calibration import in_force
 from config.loading import Config
 from config.settings import Settings, Storage
 from daq.daemon.site_status import status_of
+from daq.daemon.store_identity import is_in_service
 from daq.health.alarms import store_alarms
 from daq.health.status import Status, stored_status
 from daq.measuring.clock import slot_number
@@ -109,7 +110,9 @@ def now_at(db: Database, path: Path, site: Site, time: float) -> Now:
     else:
         # Wherever the config says that its store is, this is the one that is shown.
         here = settings.model_copy(update={"storage": Storage(path=str(path.absolute()))})
-        status = status_of(Config(path, here))
+        status = status_of(Config(path, here), is_copy=not (site.is_here or is_in_service(path)))
+        unloaded = [table for table in status.unloaded if site.is_here and table != "storage"]
+        status = replace(status, unloaded=unloaded)
         state = "measuring" if status.daemon else "stopped"
     undated = {x: last_undated(db, site.name, x) for x in site.modules if x not in status.sweeps}
     sweeps = status.sweeps | {name: sweep for name, sweep in undated.items() if sweep}
@@ -119,7 +122,7 @@ def now_at(db: Database, path: Path, site: Site, time: float) -> Now:
 def _from_afar(db: Database, settings: Settings, time: float) -> Status:
     """The site's daemon, disk and backlog are elsewhere, and its newest rows still on their way."""
     name, unsent = settings.site.name, settings.model_copy(update={"upload": None})
-    alarms = raised_alarms(db, name) | store_alarms(db, unsent, time - _lag(settings))
+    alarms = raised_alarms(db, name) | store_alarms(db, unsent, time, _lag(settings))
     return replace(stored_status(db, name, unsent, time), alarms=alarms)
 
 

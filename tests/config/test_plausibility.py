@@ -45,6 +45,7 @@ def meter(kind, **values):
         ({"modules": {"m1": {"cells_in_series": 120}}}, "cells_in_series", "half cells"),
         ({"modules": {"m1": {"area": 16400}}}, "area", "efficiency"),
         ({"modules": {"m1": {"area": 16400, "nameplate": None}}}, "area", "cm²"),
+        ({"modules": {"m1": {"lead_resistance": 4.5}}}, "lead_resistance", "mΩ"),
         (entry("poa", gain=0.1), "gain", "gain of 0.1"),
         (entry("poa", gain=101.2), "gain", "percentage"),
         (entry("poa", gain=-1.01), "gain", "sign"),

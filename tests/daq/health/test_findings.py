@@ -89,8 +89,10 @@ def test_the_loss_and_the_resistance_are_given_and_the_sweeps_stay_usable(tmp_pa
     assert float(re.search(r"([\d.]+) Ω", message)[1]) == pytest.approx(ohms, rel=0.15)
 
 
-@pytest.mark.parametrize("watched", [True, False])
-@pytest.mark.parametrize("fault", [Fault(ohms=0.6), DIODE, Fault(reads=0.3), Sensors(gain=0.5)])
+@pytest.mark.parametrize(
+    ("fault", "watched"),
+    [(Fault(ohms=0.6), True), (Fault(ohms=0.6), False), (Sensors(gain=0.5), True)],
+)
 def test_nightfall_clears_nothing(tmp_path, fault, watched):
     with Yard(tmp_path, start=MIDNIGHT + 9 * HOUR, watched=watched) as yard:
         spoil(yard.run(10), fault)

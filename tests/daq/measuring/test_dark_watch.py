@@ -1,7 +1,8 @@
-"""Dark slots and idle instruments, through the real drivers."""
+"""Dark slots, spoilt modules and idle instruments, through the real drivers."""
 
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from daq.daemon.previous_run import open_store
@@ -10,7 +11,7 @@ from daq.health.alarms import store_alarms
 from daq.measuring.fault_log import FaultLog
 from daq.measuring.records import Measurement
 from daq.measuring.roll_call import call_roll
-from simulators.modules import Module
+from simulators.modules import Curve, Design, Module, shaded
 from simulators.weather import Weather
 from storage.store.database import open_for_reading
 from storage.store.records import Event
@@ -18,6 +19,10 @@ from tests.sites import NOON, flat_site
 
 QUICK = {"points": 20}
 MIDNIGHT = NOON + 12 * 3600
+
+
+def sunshine():
+    return 700.0, 35.0
 
 
 def alarms(bench, folder):
@@ -39,7 +44,7 @@ def states(bench, name):
     [(0, {}), (12, {"between_sweeps": "mpp"}), (-1.5, {"nameplate": None})],
 )
 def test_a_sensor_that_reads_dark_beside_a_lit_module_is_found_out(tmp_path, reads, module):
-    lit = {"m1": Module(lambda: (700.0, 35.0))}
+    lit = {"m1": Module(sunshine)}
     with flat_site(Weather.steady(reads, 35), lit, modules={"m1": QUICK | module}) as bench:
         swept = [isinstance(bench.slot(), Measurement) for _ in range(8)]
         assert swept == [False] * 2 + [True] * 6
@@ -56,6 +61,27 @@ def test_a_sky_that_is_dark_by_day_stores_no_sweep_and_raises_nothing(tmp_path, 
             assert bench.slot().outcome == "dark"
             assert not bench.rig.sinks["load1"].on
         assert alarms(bench, tmp_path) == {}
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        (Curve.through(np.array([0, 0.3]), np.array([1e-6, 0])), "0.3 V"),
+        (Module(sunshine, Design(R_s=2.29)), "series resistance has risen by about"),
+        (Module(sunshine, Design().sized(v_oc=24.5)), "bypass diode"),
+        (shaded(sunshine, [1, 1, 0.5]), "step"),
+    ],
+    ids=["unplugged", "contact", "diode", "shade"],
+)
+def test_a_spoilt_module_on_a_real_driver_is_one_alarm(tmp_path, source, words):
+    with flat_site(Weather.steady(*sunshine()), modules={"m1": {"points": 30}}) as bench:
+        for _ in range(10):
+            bench.slot()
+        bench.rig.sinks["load1"].source = source
+        for _ in range(6):
+            bench.slot()
+        (message,) = alarms(bench, tmp_path).values()
+    assert words in message
 
 
 def test_an_unplugged_module_with_no_sensor_is_found_out(tmp_path):
