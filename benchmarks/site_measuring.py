@@ -1,6 +1,7 @@
 """How well the cycle measures: accuracy on real weather, tracking, drift correction, overhead.
 
-Run from the project's root: python -m benchmarks.site_measuring [accuracy|tracking|drift|overhead]
+Run from the project's root: python -m benchmarks.site_measuring [PART...]
+The parts are accuracy, tracking, drift and overhead.
 """
 
 import sys
@@ -8,7 +9,6 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 from pvlib import pvsystem
@@ -16,13 +16,12 @@ from pvlib import pvsystem
 from benchmarks.curve_data import DATA
 from config.loading import load_config
 from daq.measuring.clock import SystemClock
+from daq.measuring.records import Measurement
 from daq.measuring.site import Site
 from daq.simulation import flat_out, scenes
-from daq.simulation.demo import run_demo, write_config
 from processing.sweep.result import derive
-from simulators.modules import Design
 from simulators.weather import Weather
-from tests.sites import NOON, flat_site, hardware, rows, seconds, settings, write_site
+from tests.sites import NOON, flags, flat_site, hardware, settings, write_site
 
 PARAMETERS = ("i_sc", "v_oc", "p_mp")
 
@@ -35,43 +34,59 @@ def errors(model, truth):
     return [100 * abs(model[name] / truth[name] - 1) for name in PARAMETERS]
 
 
-def accuracy():
-    """The demo's three modules through eight real days."""
+LOADS = {
+    "cached meter": {"refresh": 0.25, "stagger": 0.5, "zero": 0.03},
+    "slow loop": {"refresh": 0.0, "reading_time": 0.1, "loop": 0.1, "zero": 0.03},
+}
+DEFAULTS = {"schedule": {"weather_every": "1 d"}}
 
+
+def accuracy():
+    """A module with the default settings through eight real days, on two imperfect loads."""
     scene = real_weather()
-    with tempfile.TemporaryDirectory() as folder:
-        config = write_config(Path(folder) / "site.toml", scene)
-        run_demo(config, scene, lambda time: None)
-        sql = "SELECT *, strftime('%d', time, '-7 hours') AS day FROM sweeps ORDER BY time"
-        found = rows(config.store_path, sql)
-    swept, drifted, clear = Counter(), Counter(), []
-    for row in found:
-        swept[row["day"]] += 1
-        drifted[row["day"]] += "irradiance_drift" in row["flags"]
-        if row["day"] == "15" and row["poa_global"] > 400:
-            middle = seconds(row["time"]) + row["duration"] / 2
-            light = (scene.weather.at(name, middle) for name in ("poa_global", "temp_module"))
-            sheet = config.settings.modules[row["module"]].nameplate
-            clear.append(errors(row, Design().sized(sheet.i_sc, sheet.v_oc).truth(*light)))
-    print("Flagged for drift, by day of March:", {d: f"{drifted[d]}/{n}" for d, n in swept.items()})
-    print(
-        f"15 March, {len(clear)} sweeps above 400 W/m², worst error in Isc, Voc, Pmp (%):", end=" "
-    )
-    print(np.max(clear, axis=0).round(3))
+    for name, habits in LOADS.items():
+        with flat_site(scene.weather, start=scene.start, **DEFAULTS) as bench:
+            bench.rig.give_habits(**habits)
+            bench.rig.device_of("load1").latency = 0.002
+            times = np.arange(np.ceil(scene.start / 900) * 900, scene.end, 900)
+            flat_out.run(bench.site, (flat_out.sweep_at(bench.site, "m1", t, 900) for t in times))
+        found = [each for each in bench.records if isinstance(each, Measurement)]
+        swept, drifted, clear = Counter(), Counter(), []
+        for each in found:
+            sweep, day = each.sweep, time.gmtime(each.sweep.time - 7 * 3600).tm_mday
+            swept[day] += 1
+            drifted[day] += "irradiance_drift" in flags(each)
+            if day == 15 and each.result.weather.poa_global > 400:
+                middle = sweep.time + sweep.duration / 2
+                light = (scene.weather.at(x, middle) for x in ("poa_global", "temp_module"))
+                clear.append(
+                    (errors(vars(each.result.model), bench.rig.designs["m1"].truth(*light)), each)
+                )
+        points = np.median([len(each.sweep.points.v) for each in found])
+        print(
+            f"{name}: {len(found)} sweeps, of {points:.0f} points in the median and at most",
+            f"{max(each.sweep.duration for each in found):.1f} s;",
+            f"{sum('unsettled' in flags(each) for each in found)} unsettled",
+        )
+        print("  flagged for drift, by day of March:", *(f"{drifted[d]}/{swept[d]}" for d in swept))
+        print(
+            f"  15 March, {len(clear)} sweeps above 400 W/m²,",
+            f"{sum(bool(flags(each)) for _, each in clear)} flagged; worst Isc, Voc, Pmp (%):",
+            np.max([error for error, _ in clear], axis=0).round(3),
+        )
 
 
 def tracking():
-    for points in (30, 100):
-        track(points)
+    track("the simulator's default load", {})
+    track("a cached meter", LOADS["cached meter"])
 
 
-def track(points):
+def track(name, habits):
     """Energy taken against energy available, by the second; sweeps and dawn count as lost."""
     scene = real_weather()
-    changes = {"modules": {"m1": {"between_sweeps": "mpp", "points": points}}}
-    with flat_site(
-        scene.weather, start=scene.start, schedule={"weather_every": "1 d"}, **changes
-    ) as bench:
+    changes = DEFAULTS | {"modules": {"m1": {"between_sweeps": "mpp"}}}
+    with flat_site(scene.weather, start=scene.start, **changes) as bench:
+        bench.rig.give_habits(**habits)
         sink, states = bench.rig.sinks["load1"], [(scene.start, 0.0)]
         load = bench.rig.instruments["load1"]
         answer = load.answer
@@ -99,7 +114,7 @@ def track(points):
     taken = v * pvsystem.i_from_v(v, *diode).clip(0) * spans
     available = pvsystem.max_power_point(*diode, method="newton")["p_mp"] * spans
     print(
-        f"Tracking with {points} points:",
+        f"Tracking on {name}:",
         f"{100 * taken.sum() / available.sum():.2f} % of the available energy;",
         end=" ",
     )
@@ -117,7 +132,7 @@ def drift():
             800 + slope * np.array([-10.0, 10]),
             temp_module=np.full(2, 40.0),
         )
-        with flat_site(weather) as bench:
+        with flat_site(weather, checked=True, modules={"m1": {"points": 55}}) as bench:
             measurement = bench.slot()
             truth = bench.rig.designs["m1"].truth(measurement.result.weather.poa_global, 40)
         again = derive(measurement.sweep, corrected)

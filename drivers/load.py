@@ -261,7 +261,11 @@ class Load(Tracer):
             self._pace = None
         if self.response is None and not flags:
             flags = ("unsettled",)
-        if abs(start.i) > _LARGEST_ZERO:
+        has_zero = abs(start.i) <= _LARGEST_ZERO
+        if flags or not has_zero:
+            # Whatever went wrong, a meter that has become slower can look like it.
+            self.response = None
+        if not has_zero:
             return replace(trace, flags=(*flags, "zero_offset"))
         return replace(trace, flags=flags, zero=self.zero)
 
@@ -301,14 +305,13 @@ class Load(Tracer):
         return self.within_ratings(point)
 
     def _kept_up(self, pace: Pace) -> bool:
-        """False if the load has become slower than its response, which is then forgotten."""
+        """False if the load has become slower than its response."""
         if self.response is None or not pace.is_late():
             return True
         offset = pace.offset_at_rest()
         if offset is None:
             return True
         if pace.is_late(offset):
-            self.response = None
             return False
         self.response = replace(self.response, offset=offset)
         return True

@@ -36,6 +36,8 @@ class Habits:
     """What the meter reads with no current, in A."""
     level_error: float = 0.0
     """How far above its level the loop settles, in V."""
+    droop: float = 0.0
+    """And how much further for each A, in ohm."""
 
 
 IDEAL = Habits(refresh=0.0, loop=0.0, zero=0.0)
@@ -144,6 +146,8 @@ class Sink:
     def _point_at(self, time: float) -> tuple[float, float]:
         state = next((s for s in reversed(self._states) if s.since <= time), self._states[0])
         level = self._loop_at(state, time) + self.habits.level_error
+        if self.habits.droop:
+            level += self.habits.droop * self._solve(state.source, state.on, level)[1]
         if state is self._states[-1] and abs(level - self.set_point) < 1e-6:
             return self.operating_point()
         return self._solve(state.source, state.on, level)

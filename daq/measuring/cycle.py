@@ -14,10 +14,9 @@ from processing.sweep.calibration import CURRENT_ZERO, REPEATED_CURRENT, calibra
 from processing.sweep.raw import Points, Sample, Sweep
 
 _LONGEST_LEAD_SECONDS = 1.0
-# Without `points`, a sweep is planned for this many seconds, with no fewer than this many points.
-# A tracked module gives less power while it is swept, so it is given less time while that costs
-# no accuracy.
-_SWEEP, _TRACKED_SWEEP = (15.0, 16), (6.6, 30)
+# Without `points`, a sweep is planned for so many seconds, but with no fewer than so many points.
+# Even a clear sky changes by 0.03 % a second, and a tracked module gives less while it is swept.
+_LIMITS = ((6.5, 20), (18.0, 16))
 # The share of a load's time that its sweeps are planned for.
 _BUSY = 0.7
 
@@ -52,7 +51,7 @@ def request_for(
     if "points" in given:
         return request
     sweeps_a_second = sum(1 / settings.sweep_period(x) for x in settings.modules_on(module.load))
-    for seconds, fewest in [_SWEEP, *[_TRACKED_SWEEP] * (module.between_sweeps == "mpp")]:
+    for seconds, fewest in _LIMITS:
         points = load.points_within(min(seconds, _BUSY / sweeps_a_second), request, fewest)
         request = replace(request, points=points)
     return request

@@ -6,7 +6,8 @@ load is still moving. What has to be waited for is that it moves too little betw
 
 import math
 from collections.abc import Sequence
-from statistics import median
+from statistics import median_low
+from typing import NamedTuple
 
 from drivers.placement import OFF_SET_POINT
 from drivers.response.bench import Bench, Point
@@ -28,7 +29,7 @@ _CORNER = 14.0
 _FLAT = 0.02
 _REREADS = 3
 _PATIENCE_SECONDS = 2.0
-_WITNESS, _WITNESS_SECONDS = 0.88, 2.0
+_WITNESS_SECONDS = 2.0
 
 
 def allowed_trail(response: Response, level: float, step: float, weight: float) -> float:
@@ -53,6 +54,15 @@ def ladder_time(response: Response, levels: Sequence[float], settling_time: floa
     return seconds
 
 
+class _Lateness(NamedTuple):
+    """At a point that matters: by how many V it trailed further than foreseen."""
+
+    excess: float
+    level: float
+    direction: float
+    """1 if the voltage was falling, and -1 if rising."""
+
+
 class Pace:
     """Serves one sweep, which starts with the load on at the open circuit."""
 
@@ -64,14 +74,13 @@ class Pace:
         self._most_current = response.current
         self._weight = 1.0
         self._patience = _PATIENCE_SECONDS
-        self._lateness: list[tuple[float, float]] = []
-        """At the points that matter: the direction of the step, and the excess trail in V."""
+        self._lateness: list[_Lateness] = []
 
     def point(self, level: float, *, within: float = _TRAIL) -> Point:
         """`within` is how near to its level the voltage has to be, as a fraction of Voc."""
         response, v_oc = self._response, self._v_oc
-        way = (self._last.v - response.offset - level) / v_oc
         step = abs(level - self._level) / v_oc
+        way = max(abs(self._last.v - response.offset - level) / v_oc, step)
         # The slope so far says nothing of a place far away.
         leaps = step > 0.3
         weight = (5 * _FLAT if level < 0.6 * v_oc else 1.0) if leaps else self._weight
@@ -82,12 +91,12 @@ class Pace:
             left = min(allowed_trail(response, level / v_oc, step, weight), within)
             if apart:
                 left = min(left, _MISMATCH / (response.covered(apart) * weight))
-            return taken + max(response.wait(abs(way), left), self._settling_time)
+            return taken + max(response.wait(way, left), self._settling_time)
 
         reading = fresh(self._load, response, due(weight))
         for _ in range(_REREADS):
-            trail = (reading.point.v - response.offset - level) / v_oc
-            if abs(trail) > 2 * abs(way) + _TRAIL_AT_VOC and self._conducts(reading.point):
+            trail = abs(reading.point.v - response.offset - level) / v_oc
+            if trail > 2 * way + _TRAIL_AT_VOC and self._conducts(reading.point):
                 # It started from somewhere else, as a loop may when its input has just closed.
                 way, taken = trail, self._clock.monotonic()
             if not leaps:
@@ -108,17 +117,19 @@ class Pace:
         """Whether the voltage trailed its levels by more than the response foresees."""
         if not self._lateness:
             return False
+        typical = median_low(self._lateness)
         shift = 0.0 if offset is None else offset - self._response.offset
-        late = median(excess - direction * shift for direction, excess in self._lateness)
-        noise = 3 * self._response.noise_v / math.sqrt(len(self._lateness))
+        late = typical.excess - typical.direction * shift
+        # Of the median, and of the one reading that gave `offset`.
+        noise = 3 * self._response.noise_v * math.sqrt(1 / len(self._lateness) + bool(shift))
         return late > _LATE * self._v_oc + noise
 
     def offset_at_rest(self) -> float | None:
-        """What the voltage differs from a level by, given ample time. That is no lateness.
+        """What the voltage differs from a late point's level by, given time. That is no lateness.
 
         None if it does not get there at all.
         """
-        level = _WITNESS * self._v_oc
+        level = median_low(self._lateness).level
         self._load.set_voltage(level)
         due = self._clock.monotonic() + _WITNESS_SECONDS + 2 * self._response.settling
         offset = fresh(self._load, self._response, due).point.v - level
@@ -140,14 +151,14 @@ class Pace:
 
     def _caught_up(self, reading: Fresh, level: float, way: float, taken: float) -> Fresh:
         """Note how late the voltage is and, if it has hardly moved, give it a little longer."""
-        response, direction = self._response, 1.0 if way > 0 else -1.0
-        foreseen = abs(way) * self._v_oc * response.remaining(reading.since - taken)
+        response, direction = self._response, 1.0 if level < self._level else -1.0
+        foreseen = way * self._v_oc * response.remaining(reading.since - taken)
 
         def excess(reading: Fresh) -> float:
             return direction * (reading.point.v - response.offset - level) - foreseen
 
-        self._lateness.append((direction, excess(reading)))
-        tolerance = max(abs(way) * self._v_oc / 2, 5 * response.noise_v + 2 * _LATE * self._v_oc)
+        self._lateness.append(_Lateness(excess(reading), level, direction))
+        tolerance = max(way * self._v_oc / 2, 5 * response.noise_v + 2 * _LATE * self._v_oc)
         if excess(reading) <= tolerance or self._patience <= 0:
             return reading
         began = self._clock.monotonic()

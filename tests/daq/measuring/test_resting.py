@@ -3,6 +3,7 @@ import pytest
 
 from daq.simulation import flat_out
 from processing.sweep.raw import Power
+from simulators.modules import Curve
 from simulators.weather import Weather, sun_and_cloud
 from tests.sites import NOON, flat_site
 
@@ -74,3 +75,92 @@ def test_a_resting_module_that_outgrows_its_load_is_switched_off(limit):
         assert not bench.rig.sinks["load1"].on
         assert not bench.site.stations["load1"].is_resting
     assert 0 < max(entry.power for entry in log) < 150
+
+
+def share_of_peak(bench):
+    sink = bench.rig.sinks["load1"]
+    return (
+        np.prod(sink.operating_point()) / bench.rig.designs["m1"].truth(*bench.rig.light())["p_mp"]
+    )
+
+
+def minded(bench, steps):
+    station = bench.site.stations["load1"]
+    for _ in range(steps):
+        bench.clock.sleep(10)
+        station.track()
+        station.recover()
+
+
+@pytest.mark.parametrize(
+    "habits", [{"refresh": 0.3, "stagger": 0.5}, {"refresh": 0.0, "reading_time": 0.1, "loop": 0.2}]
+)
+def test_the_tracker_follows_a_warming_module_on_an_imperfect_load(habits):
+    time = NOON + np.array([150.0, 160.0])
+    weather = Weather.measured(time, np.full(2, 900.0), temp_module=np.array([25.0, 45]))
+    with flat_site(weather, **resting("mpp")) as bench:
+        bench.rig.give_habits(**habits)
+        bench.slot()
+        minded(bench, 16)
+        assert bench.clock.now() > time[1] + 60
+        assert share_of_peak(bench) > 0.999
+
+
+@pytest.mark.parametrize("left", [0.0, 0.3, 0.7], ids="{} of the voltage".format)
+def test_the_tracker_is_back_at_the_peak_after_a_connector_opens(left):
+    """The load's input may keep some charge while the module is away."""
+    with flat_site(**resting("mpp")) as bench:
+        bench.slot()
+        sink = bench.rig.sinks["load1"]
+        module, charge = sink.source, np.array([0.0, left * sink.set_point])
+        sink.source = Curve(charge, np.array([1e-6, 0.0])) if left else None
+        minded(bench, 2)
+        sink.source = module
+        minded(bench, 1)
+        assert share_of_peak(bench) > 0.998
+
+
+@pytest.mark.parametrize("state", ["mpp", "28 V"])
+@pytest.mark.parametrize("for_long", [False, True])
+def test_resting_resumes_after_the_load_is_power_cycled(state, for_long):
+    with flat_site(instruments={"load1": {"timeout": "0.05 s"}}, **resting(state)) as bench:
+        bench.slot()
+        load, before = bench.rig.instruments["load1"], share_of_peak(bench)
+        load.power_cycle()
+        load.faults.dead = for_long
+        minded(bench, 5 * for_long)
+        load.faults.dead = False
+        minded(bench, 3)
+        assert share_of_peak(bench) == pytest.approx(before, abs=2e-3)
+
+
+def test_an_input_that_keeps_going_off_is_left_off_until_the_next_sweep():
+    with flat_site(**resting("mpp")) as bench:
+        bench.slot()
+        load, restarts = bench.rig.instruments["load1"], 0
+        for _ in range(6):
+            load.power_cycle()
+            minded(bench, 2)
+            restarts += load.sink.on
+        assert restarts == 3
+        bench.slot()
+        assert load.sink.on
+
+
+def test_nothing_resumes_once_the_load_has_been_made_safe():
+    with flat_site(**resting("mpp")) as bench:
+        bench.slot()
+        bench.rig.instruments["load1"].power_cycle()
+        minded(bench, 1)
+        bench.site.make_safe()
+        minded(bench, 3)
+        assert not bench.rig.sinks["load1"].on
+
+
+def test_tracking_begins_with_the_light_and_does_not_wait_for_a_slot():
+    dawn = Weather.measured(NOON + np.array([100.0, 200.0]), np.array([5.0, 60.0]))
+    with flat_site(dawn, **resting("mpp")) as bench:
+        run(bench, 110)
+        assert not bench.rig.sinks["load1"].on
+        run(bench, 150)
+        assert share_of_peak(bench) > 0.998
