@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 # A step test takes about this many times as long as the load takes to settle.
 _STEP_TEST_SETTLINGS = 40
+_SPARE_SECONDS_A_MODULE = 0.01
 # Curves that are modelled side by side take longer, and each its own memory.
 _MODELLING = threading.Lock()
 
@@ -68,6 +69,8 @@ class Station:
         self._dark = DarkWatch()
         self._rest: Rest | None = None
         self._ready: Ready | None = None
+        self._preparing: float | None = None
+        """How many seconds that took the last time."""
 
     @property
     def is_resting(self) -> bool:
@@ -99,12 +102,20 @@ class Station:
             weather = self._sensors.read(sensor_names(settings, module))
             if is_dark(self._poa(settings, module, weather), settings.schedule.min_irradiance):
                 return
+            if self.is_resting and self._preparing is not None:
+                # Time spent open is energy lost. Many loads, though, have to share the processor.
+                needed = 1.5 * self._preparing + _SPARE_SECONDS_A_MODULE * (
+                    5 + len(settings.modules)
+                )
+                self._clock.sleep(min(slot_time - self._clock.now(), 1.0) - needed)
+            began = self._clock.monotonic()
             self.track(last=True)
             self._end_rest()
             # After a failure the slot tries again, and records the cause.
             with suppress(InstrumentError, Refused), self.session.use(afresh=True):
                 self._ready = Ready(module, settings, weather, self._clock.monotonic())
             self._circuit.fall_back()
+            self._preparing = self._clock.monotonic() - began
 
     def fill(self, slot: Slot) -> None:
         """Sweep for a slot of the schedule, and record what came of it."""

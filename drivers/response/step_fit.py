@@ -89,7 +89,7 @@ def fit_steps(steps: Sequence[Step], turn_time: float, level_time: float) -> Res
     refresh = found.refresh
     awaited = refresh if can_await(refresh, found.reading_time) else 0.0
     envelopes = [
-        _envelope(_left_of_steps(steps, ends, k, refresh), finest[k], noise[k] / sizes[k])
+        _envelope(_left_of_steps(steps, ends, k, awaited), finest[k], noise[k] / sizes[k])
         for k in ((0, 1) if i_is_clear else (0,))
     ]
     delay, loop = _bound(envelopes)
@@ -98,7 +98,10 @@ def fit_steps(steps: Sequence[Step], turn_time: float, level_time: float) -> Res
         return found
     if not refresh:
         delay += _spread_of_arrivals(steps, ends, found.reading_time)
-    delay = max(delay + refresh - awaited, _SHORTEST_DELAY)
+    elif not awaited:
+        # So few readings will have missed the stalest moment of a short period.
+        delay = max(delay, refresh - level_time) + refresh / 3
+    delay = max(delay, _SHORTEST_DELAY)
     if not i_is_clear:
         return replace(found, delay=delay + max(awaited, delay), loop=loop)
     skew = _skew(steps, ends, awaited, noise / sizes) if loop else 1.0

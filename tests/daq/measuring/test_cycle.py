@@ -18,7 +18,7 @@ def sky(*points):
 
 
 def test_a_sweep_carries_its_weather_matches_the_truth_and_leaves_the_load_off():
-    with flat_site(Weather.steady(800, 45)) as bench:
+    with flat_site(Weather.steady(800, 45), modules={"m1": {"points": 100}}) as bench:
         sweep, result, _, slot = measurement = bench.slot()
         assert not bench.rig.sinks["load1"].on
         truth = bench.rig.designs["m1"].truth(800, 45)
@@ -204,7 +204,7 @@ def test_a_nameplate_over_the_loads_rating_is_refused_before_the_input_closes():
 
 def test_a_failure_in_modelling_loses_no_sweep(monkeypatch):
     monkeypatch.setattr("processing.sweep.result.model_curves", lambda *_, **__: 1 / 0)
-    with flat_site() as bench:
+    with flat_site(modules={"m1": {"points": 100}}) as bench:
         measurement = bench.slot()
     assert (flags(measurement), measurement.result.model.p_mp) == ({"model_failed"}, None)
     assert len(measurement.sweep.points.v) == 100

@@ -34,7 +34,7 @@ def test_a_sweep_starts_at_its_slot_with_a_fresh_poa_and_the_energy_logged_up_to
     ((temperature, *_),) = second.sweep.readings["temp_module"].values()
     assert temperature.offset == pytest.approx(-1)
     logged = next(each for each in bench.records if isinstance(each, Power))
-    assert logged.time + logged.duration == pytest.approx(NOON + 59, abs=0.2)
+    assert NOON + 59.5 < logged.time + logged.duration < NOON + 60
 
 
 def test_a_prepared_load_waits_switched_off():
