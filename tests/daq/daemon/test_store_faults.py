@@ -58,9 +58,11 @@ def alarms(config, name):
     return [row["state"] for row in rows(config.with_name("site.db"), sql, f"alarm:{name}")]
 
 
-def test_a_hundred_kills_lose_nothing_that_was_reported_stored(tmp_path):
+def test_a_hundred_kills_lose_nothing_that_was_reported_stored(tmp_path, ivdaq):
     config = quick_site(tmp_path, "0.2 s")
     with hardware(config) as rig:
+        # No child lives long enough to measure the load's response and then sweep.
+        ivdaq("sweep", "--config", config)
         load, heard = rig.instruments["load1"], []
         load.heard = heard
         load.connected = lambda: heard.append(b"connected")
