@@ -130,14 +130,15 @@ def _retract(
     store: "Database", settings: "Settings | None", given: str, reason: str, as_json: bool
 ) -> None:
     from storage.store.notes import is_retracted, notes_of, retract
-    from storage.store.verdicts import WRONG, verdicts_of
+    from storage.store.verdicts import RIGHT, WRONG, verdicts_of
     from storage.store.writer import Writer
 
     if len(given) < _SHORT_ID:
         raise WrongUsage(f"--retract takes the first {_SHORT_ID} or more characters of an id")
     site = settings.site.name if settings else None
     notes = [x for x in notes_of(store, site) if x.id.startswith(given)]
-    verdicts = [x for x in verdicts_of(store, site) if x.kind == WRONG and x.id.startswith(given)]
+    verdicts = [x for x in verdicts_of(store, site) if x.id.startswith(given)]
+    verdicts = [x for x in verdicts if x.kind in (WRONG, RIGHT)]
     if len(notes) + len(verdicts) > 1:
         raise WrongUsage(f"several ids begin with {given!r}; `ivdaq note --json` has them whole")
     if not (notes or verdicts):
@@ -152,7 +153,7 @@ def _retract(
     for verdict in verdicts:
         with (writer := Writer(store)).transaction():
             changed = writer.add_verdict(verdict.overruled())
-        print(f"The verdict is taken back, which clears {changed:,} sweep(s).", file=sys.stderr)
+        print(f"The verdict is taken back, which changes {changed:,} sweep(s).", file=sys.stderr)
 
 
 def _say_what_is_excluded(store: "Database", about: "Note") -> None:

@@ -11,8 +11,6 @@ from functools import cache
 from pathlib import Path
 from typing import Protocol
 
-from processing.sweep.timestamps import slot_number as slot_number
-
 _TIME_ERROR = 5
 _TIMEX_BYTES = 512
 

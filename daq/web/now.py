@@ -15,10 +15,9 @@ from daq.daemon.site_status import status_of
 from daq.daemon.store_identity import is_in_service
 from daq.health.alarms import store_alarms
 from daq.health.status import Status, stored_status
-from daq.measuring.clock import slot_number
 from daq.web.store import Site
 from processing.sweep.sun import sun_elevation
-from processing.sweep.timestamps import from_text, to_text
+from processing.sweep.timestamps import from_text, slot_number, to_text
 from storage.queries.latest import Row, raised_alarms
 from storage.queries.paging import last_undated
 

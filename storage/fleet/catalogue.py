@@ -57,6 +57,8 @@ class Catalogue(BaseModel):
     notes: list[Entry] = []
     """The rows of the table `note`: retractions and retracted notes too."""
     verdicts: list[Entry] = []
+    ruled: list[str] = []
+    """The ids of the exclusions, retractions and verdicts that every file has been marked by."""
     sightings: list[Sighting] = []
     """Which unit served under each instrument's name."""
     renamings: list[Renaming] = []

@@ -11,7 +11,8 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from processing.history.names import unheard
-from storage.fleet.catalogue import Catalogue, catalogue_of, update_catalogue
+from storage.fleet import ruled_rows
+from storage.fleet.catalogue import Catalogue, as_store, catalogue_of, update_catalogue
 from storage.fleet.dataset import DataSet
 from storage.fleet.export_merge import merged
 from storage.fleet.kinds import POWER, SWEEPS, WEATHER, Kind
@@ -24,6 +25,7 @@ from storage.queries.paging import Span
 from storage.queries.selection import Selection, newest_config, sites_in
 from storage.store.errors import StoreError
 from storage.store.renaming import stored_names
+from storage.store.rulings import Rulings
 from storage.store.site_history import renamings_of, versions_of
 
 
@@ -49,7 +51,8 @@ def export(
     (store,) = db.execute("SELECT value FROM meta WHERE key = 'store'").fetchall()[0]
     data, done = DataSet(place, create=True), Exported()
     upgrade(data, progress)
-    work: list[tuple[StoreRows, Part]] = []
+    work: dict[Part, Callable[[], None]] = {}
+    applied: dict[str, list[str]] = {}
     for site, modules in chosen.items():
         own = settings if settings and settings.site.name == site else None
         if not own and (selection.first or selection.last):
@@ -59,6 +62,11 @@ def export(
         _agree_on_names(data, db, site)
         catalogue = _begin(data, db, store, site, modules, whole, done.warnings)
         configs = catalogue.config_ids(db)
+        with closing(as_store([catalogue])) as known:
+            rulings = Rulings(known, site)
+        # A new ruling may concern files that this export would not touch.
+        applied[site], concerned = ruled_rows.unapplied(data, catalogue)
+        work |= {part: partial(ruled_rows.apply, data, rulings, part) for part in concerned}
         owners: list[tuple[Kind, str, Span]] = [
             *((WEATHER, x, widened(span, WEATHER_MARGIN)) for x in sensor_quantities(db, site)),
             *((kind, x, span) for x in modules for kind in (SWEEPS, POWER)),
@@ -66,13 +74,16 @@ def export(
         for kind, owner, dates in owners:
             rows = StoreRows(db, kind, site, owner, dates, store, configs)
             stems = {*rows.stems(), *(x.stem for x in data.parts(kind, site, owner, dates))}
-            work += [(rows, Part(kind, site, owner, stem)) for stem in sorted(stems)]
+            for part in (Part(kind, site, owner, stem) for stem in sorted(stems)):
+                work[part] = partial(
+                    data.rewrite, part, partial(_merged, data, rows, rulings, part)
+                )
             done.rows[kind.table] += rows.count()
-    for count, (rows, part) in enumerate(work, 1):
-        data.rewrite(part, partial(_merged, data, rows, part))
+    for count, write in enumerate(work.values(), 1):
+        write()
         progress(count, len(work))
     for site in chosen:
-        update_catalogue(data, site, partial(_finish, store))
+        update_catalogue(data, site, partial(_finish, store, applied[site]))
     return done
 
 
@@ -134,10 +145,12 @@ def _begin(
     return catalogue
 
 
-def _finish(store: str, catalogue: Catalogue) -> None:
+def _finish(store: str, applied: list[str], catalogue: Catalogue) -> None:
+    catalogue.ruled = sorted({*catalogue.ruled, *applied})
     catalogue.unfinished = [each for each in catalogue.unfinished if each != store]
 
 
-def _merged(data: DataSet, rows: StoreRows, part: Part) -> Iterator[pa.Table]:
+def _merged(data: DataSet, rows: StoreRows, rulings: Rulings, part: Part) -> Iterator[pa.Table]:
     with closing(rows.pages(part)) as pages:
-        yield from merged(part, data.groups(part), pages, rows.store, rows.span)
+        for page in merged(part, data.groups(part), pages, rows.store, rows.span):
+            yield ruled_rows.ruled(rulings, part, page)

@@ -30,16 +30,22 @@ class DataSetTables:
         return table.assign(withheld=1.0 * withheld)
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
-        rows = self._rows(POWER, module, ["power", "duration", "side"])
+        rows = self._counted(POWER, module, ["power", "duration", "side"])
         if only_imported:
             rows = rows.filter(pc.is_null(rows["duration"]))
         return _frame(rows.append_column("ac", pc.equal(rows["side"], "ac")).drop_columns("side"))
 
     def log(self, sensor: str) -> pd.Series:
-        return _frame(self._rows(WEATHER, sensor, ["value"]).drop_null())["value"]
+        return _frame(self._counted(WEATHER, sensor, ["value"]).drop_null())["value"]
 
     def daylight(self, sensor: str) -> pd.Series:
         return self.log(sensor).loc[lambda readings: readings >= DIMMEST]
+
+    def _counted(self, kind: Kind, owner: str, columns: Sequence[str]) -> pa.Table:
+        """A log's rows, without those that are misdated or struck out."""
+        rows = self._rows(kind, owner, [*columns, "misdated", "excluded"])
+        marked = pc.or_(rows["misdated"], rows["excluded"])
+        return rows.filter(pc.invert(marked)).select(["time", *columns])
 
     def _rows(self, kind: Kind, owner: str, columns: Sequence[str]) -> pa.Table:
         return self.data.rows(kind, self.site, owner, self.span, columns)

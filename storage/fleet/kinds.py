@@ -51,6 +51,7 @@ def _texts(*names: str) -> list[tuple[str, pa.DataType]]:
 
 # Format 2 begins with these, in every kind.
 _ORIGIN = [*_texts("as_of"), ("clock", pa.int64())]
+_MARKS = [("misdated", pa.bool_()), ("excluded", pa.bool_())]
 _SWEEP = [
     *_texts("id"),
     ("time", TIME),
@@ -83,7 +84,7 @@ _READING = [
     *_floats("raw", "value"),
     *_texts("fault", "source", "store"),
     *_ORIGIN,
-    ("misdated", pa.bool_()),
+    *_MARKS,
 ]
 _POWER = [
     ("time", TIME),
@@ -92,7 +93,7 @@ _POWER = [
     *_floats("raw_voltage", "raw_current", "raw_power"),
     *_texts("source", "store"),
     *_ORIGIN,
-    ("misdated", pa.bool_()),
+    *_MARKS,
     *_floats("raw_zero"),
     *_texts("fault"),
 ]

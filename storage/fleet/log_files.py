@@ -7,7 +7,6 @@ from functools import cache
 from itertools import compress, count, repeat
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,9 +16,11 @@ from processing.sweep.timestamps import to_text
 from storage.fleet.dataset import DataSet, within
 from storage.fleet.kinds import WEATHER
 from storage.fleet.layout import WEATHER_MARGIN, Part, widened
+from storage.fleet.ruled_rows import ruled, time_texts
 from storage.queries.paging import Span
 from storage.reprocess.changes import Reprocessed
 from storage.reprocess.log_calibration import POWER_LOG, WEATHER_LOG, Derivation, Logged, tally
+from storage.store.rulings import Rulings
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class LogFiles:
     site: str
     sensors: Mapping[str, str | None]
     """Each one's quantity."""
+    rulings: Rulings
 
     def near(self, sensor: str, quantity: str, times: Sequence[float]) -> tuple[Any, Any]:
         """A `Near`."""
@@ -42,11 +44,13 @@ class LogFiles:
         log = WEATHER_LOG if part.kind is WEATHER else POWER_LOG
 
         def change(group: pa.Table) -> tuple[pa.Table | None, Reprocessed]:
+            group = ruled(self.rulings, part, group)
+            chosen = pc.and_not(within(group, span), group["misdated"]).to_numpy()
             given = [group[name].to_pylist() for name in log.given]
             derived = [group[name].to_pylist() for name in log.derived]
-            rows = zip(count(), repeat(part.owner), _time_texts(group), *given, *derived)
+            rows = zip(count(), repeat(part.owner), time_texts(group), *given, *derived)
             derivation = Derivation(history, self.sensors, self._logged_beside(group))
-            changes = derivation.changes(log, compress(rows, within(group, span).to_numpy()))
+            changes = derivation.changes(log, compress(rows, chosen))
             for index, (name, values) in enumerate(zip(log.derived, derived, strict=True)):
                 for place, new in changes.items():
                     values[place] = new[index]
@@ -61,7 +65,7 @@ class LogFiles:
         @cache
         def read(sensor: str) -> tuple[list[str], list[Any]]:
             rows = self._around(sensor, *(group["time"][end].value / 1000 for end in (0, -1)))
-            times, values = _time_texts(rows), (rows[x].to_pylist() for x in ("raw", "fault"))
+            times, values = time_texts(rows), (rows[x].to_pylist() for x in ("raw", "fault"))
             return times, list(zip(times, *values, strict=True))
 
         def logged(sensor: str, first: str, last: str) -> list[Any]:
@@ -73,9 +77,3 @@ class LogFiles:
     def _around(self, sensor: str, first: float, last: float) -> pa.Table:
         span = widened(Span(to_text(first), to_text(last)), WEATHER_MARGIN)
         return self.data.rows(WEATHER, self.site, sensor, span, ["raw", "fault", "source"])
-
-
-def _time_texts(rows: pa.Table) -> list[str]:
-    """As the store has them."""
-    times = rows["time"].cast(pa.timestamp("ms")).to_numpy()
-    return np.datetime_as_string(times, "ms", "UTC").tolist()  # type: ignore[no-any-return]

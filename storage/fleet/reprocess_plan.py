@@ -24,6 +24,7 @@ from storage.reprocess.log_calibration import sensors_to_recalibrate
 from storage.reprocess.site_results import Progress, check_selection, in_stored_names
 from storage.reprocess.sweep_results import Renewal
 from storage.store.configs import foresee
+from storage.store.rulings import Rulings
 from storage.store.site_history import checked, read_history
 from storage.store.sources import load_sources
 
@@ -87,7 +88,7 @@ class _Plan:
         found = foreseen and foresee(db, foreseen, time.time(), seen)
         self.history = checked(found or read_history(db, site, seen=seen), site)
         self._db, self._configs = db, [each["id"] for each in catalogue.configs]
-        self._logs = LogFiles(data, site, sensor_quantities(db, site))
+        self._logs = LogFiles(data, site, sensor_quantities(db, site), Rulings(db, site))
         self._selection = in_stored_names(selection, self.history.pending)
         self._modules = [name for _, name in self._selection.modules_of(db, site)]
 

@@ -19,7 +19,8 @@ _PAGE, _SWEEP, _LOG_ROW = 400_000, 200, 20
 _OF_LOGS = {
     "source": "(SELECT name FROM source WHERE source.id = t.source)",
     "store": "NULL",
-    "misdated": "0",
+    "misdated": "NULL",
+    "excluded": "NULL",
 }
 
 
@@ -92,7 +93,6 @@ class StoreRows:
                 columns[name] = list(map(self.config_ids.get, columns[name]))
         else:
             columns = dict(zip(schema.names, selected, strict=True))
-            columns["misdated"] = list(map(bool, columns["misdated"]))
         columns["time"] = pa.array(columns["time"], pa.string()).cast(TIME)
         columns["store"] = [self.store] * count
         return pa.Table.from_pydict(columns, schema)

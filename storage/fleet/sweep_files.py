@@ -15,6 +15,7 @@ from storage.fleet.dataset import patiently, within
 from storage.fleet.kinds import SWEEPS
 from storage.fleet.layout import ALL, Part
 from storage.fleet.log_files import LogFiles
+from storage.fleet.ruled_rows import ruled
 from storage.fleet.sweep_rows import RAW, from_json, sweeps_of
 from storage.queries.paging import Span
 from storage.queries.weather_join import Near
@@ -62,6 +63,7 @@ class SweepFiles:
                 return None, Reprocessed()
             start, end = int(chosen[0]), int(chosen[-1]) + 1
             renewed, done = self._renewed(renewal, part.owner, group[start:end])
+            renewed = ruled(self.logs.rulings, part, renewed)
             return pa.concat_tables([group[:start], renewed, group[end:]]), done
 
         return self.logs.data.revise(part, change, dry_run=dry_run)

@@ -20,10 +20,13 @@ from storage.queries.selection import Selection
 from storage.reprocess.bookmark import Bookmark
 from storage.reprocess.changes import Reprocessed
 from storage.reprocess.row_batches import ChosenRows
+from storage.store.verdicts import CLOCK_FAULT
 
 _ROWS_A_BATCH = 5000
 # Sensors of one round of the weather log are read within this many seconds of each other.
 _SAME_ROUND = 30.0
+# A reading whose time was doubted has a value, which the view shows once the doubt is cleared.
+_SOUND = (None, CLOCK_FAULT)
 
 Derived = tuple[float | None, ...]
 Logged = Callable[[str, str, str], Sequence[tuple[str, float | None, str | None]]]
@@ -128,7 +131,7 @@ class Derivation:
         fault: str | None,
         raw: float | None,
     ) -> Derived:
-        if source is not None or fault is not None or raw is None:
+        if source is not None or fault not in _SOUND or raw is None:
             return ()
         settings, calibrator = self._as_it_stood(text, as_of)
         sensor, time = self._today.get(stored, stored), from_text(text)
@@ -164,7 +167,7 @@ class Derivation:
         if not near:
             return None
         _, raw, fault = min(near, key=lambda row: round(abs(from_text(row[0]) - time), 3))
-        if raw is None or fault:
+        if raw is None or fault not in _SOUND:
             return None
         return calibrator.value(name or "", self._quantities[stored], time, raw)
 

@@ -17,6 +17,7 @@ from storage.queries.selection import Selection, sites_in
 from storage.reprocess.bookmark import Bookmark
 from storage.reprocess.changes import Reprocessed
 from storage.reprocess.log_calibration import recalibrate
+from storage.reprocess.mending import mend
 from storage.reprocess.row_batches import ChosenRows
 from storage.reprocess.sweep_results import Renewal
 from storage.reprocess.sweeps_in_store import results_in_store, usual_current_in_store
@@ -144,6 +145,9 @@ def reprocess(
     selection = selection or Selection()
     check_selection(db, settings, selection)
     names = [settings.site.name] if settings else sites_in(db)
+    # What a clock has spoiled concerns a whole site.
+    whole = names if selection == Selection() else []
+    mended = [mend(db, site, time.time(), dry_run=dry_run) for site in whole]
     shares = [_Share(SiteResults(db, x, settings, dry_run=dry_run), selection) for x in names]
     total, before, bookmark = sum(share.sweeps.count() for share in shares), 0, None
     done = Reprocessed(remarks=[x for share in shares for x in remarks(share.results.history)])
@@ -164,6 +168,12 @@ def reprocess(
                 progress(before + done.sweeps, max(total, before + done.sweeps))
     for batch in logs:
         done += batch
+    for each in mended:
+        done += each
+        done.remarks += each.remarks
+    # A sweep that was mended may have got new values too.
+    for changes in done.modules.values():
+        changes.changed = min(changes.changed, changes.sweeps)
     if bookmark:
         for share in shares if not (selection.first or selection.last) else ():
             share.note_usual_currents()

@@ -46,9 +46,8 @@ class Rulings:
         by_sensor = any(each.sensor for each in self.exclusions)
         self._sources = load_sources(db, site) if by_sensor else {}
         self._renamings = renamings_of(db, site)
-
-    def __bool__(self) -> bool:
-        return bool(self.exclusions or self._verdicts)
+        self.have_been_given = _any_ruling(db)
+        """Also if each has been taken back, since its marks may still have to go."""
 
     def is_misdated(self, clock: int | None, time: str, doubted: bool, power: bool = False) -> bool:
         """Of a measured record, which was or was not `doubted` when it was taken."""
@@ -94,8 +93,7 @@ def restate(db: Database, sweeps: Iterable[int]) -> int:
 
     A result keeps its id, since it need not be uploaded again.
     """
-    any_ruling = "SELECT 1 FROM verdict UNION ALL SELECT 1 FROM note WHERE kind = 'exclude' LIMIT 1"
-    if not db.conn.execute(any_ruling).fetchall():
+    if not _any_ruling(db):
         return 0
     rows, changed = list(sweeps), 0
     rulings: dict[str, Rulings] = {}
@@ -142,6 +140,11 @@ def apply_verdict(db: Database, uid: str) -> int:
     # A stretch's sweeps can lie a little outside its times, after small steps or a power cut.
     where = "time >= date(:time, '-1 day') AND clock = :clock"
     return restate(db, _sweeps(db, site, time, until, where, clock=clock))
+
+
+def _any_ruling(db: Database) -> bool:
+    sql = "SELECT 1 FROM verdict UNION ALL SELECT 1 FROM note WHERE kind = 'exclude' LIMIT 1"
+    return bool(db.conn.execute(sql).fetchall())
 
 
 def _sweeps(

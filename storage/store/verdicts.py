@@ -77,7 +77,9 @@ class Verdict:
 
     def overruled(self) -> "Verdict":
         uid = hashlib.sha256(self.id.encode()).hexdigest()[:24]
-        return replace(self, id=uid, kind=OVERRULED, replaces=self.id)
+        return replace(
+            self, id=uid, kind=OVERRULED if self.kind == WRONG else WITHDRAWN, replaces=self.id
+        )
 
     def covers(self, clock: int | None, time: str) -> bool:
         return clock == self.clock and (clock is not None or self.time <= time < self.until)
@@ -86,12 +88,12 @@ class Verdict:
     def sentence(self) -> str:
         period = f"from {self.time[:19]}Z to {self.until[:19]}Z"
         if self.kind == PHANTOM:
-            return f"the slots that {self.module or 'each module'} missed {period} never were"
+            return f"the missed slots of {self.module or 'every module'} {period} were invented"
         if self.kind in (WRONG, MIXED):
             wrong = "wrong" if self.error is None else offset_text(self.error)
             return f"the clock was {wrong} {period}: what it dated is marked"
         if self.kind == RIGHT:
-            return f"the clock was right {period}: what it dated is cleared of doubt"
+            return f"the clock was right where it was doubted {period}: those marks are cleared"
         return f"the verdict on the clock {period} is withdrawn"
 
     def insert(self, db: Database) -> bool:
