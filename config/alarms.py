@@ -37,6 +37,8 @@ class Alarms(Section):
     webhook_env: str | None = None
     """The environment variable that holds the webhook's address."""
     min_free_mb: float = Field(default=200.0, ge=0)
+    tolerance: float | None = Field(default=None, ge=0.5, le=100)
+    """A factor on the least change in a module that counts."""
 
     @field_serializer("webhook_env")
     def _stored(self, _: str | None) -> str | None:

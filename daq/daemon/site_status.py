@@ -39,6 +39,8 @@ def status_of(config: Config, *, is_copy: bool = False) -> Status:
     alarms = disk_alarms(config) | causes | stored.alarms
     if causes.keys() & {"killed", "held", "store"}:
         alarms = {name: text for name, text in alarms.items() if not name.startswith("stale:")}
+    if "killed" in causes and not (stored.upload and stored.upload.error):
+        alarms.pop("upload", None)
     warnings = doubtful_settings(settings) if unloaded else stored.warnings
     return replace(stored, alarms=alarms, daemon=daemon, warnings=warnings, unloaded=unloaded)
 

@@ -87,10 +87,13 @@ def like_weather(point: Point, earlier: Sequence[Point]) -> list[Point]:
     return heapq.nsmallest(FEWEST_WITNESSES, earlier, key=distance)
 
 
-def departures(point: Point, witnesses: Sequence[Point], sheet: Nameplate) -> Departures:
+def departures(
+    point: Point, witnesses: Sequence[Point], sheet: Nameplate, leniency: float
+) -> Departures:
     """The middle of what the witnesses say, factor by factor."""
     said = [_against(point, witness, sheet) for witness in witnesses]
-    return Departures(*map(_middle, zip(*said, strict=True)))
+    middles = map(_middle, zip(*said, strict=True))
+    return Departures(*(Departure(size, leniency * tolerance) for size, tolerance in middles))
 
 
 def added_resistance(point: Point, found: Departures) -> float:

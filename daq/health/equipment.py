@@ -59,6 +59,16 @@ class Equipment:
                 alarms[key] = look.raised[key].detail
             elif fault and (key in look.raised or not explained):
                 alarms[key] = f"sensor {name} {fault}"
+        on_instrument = defaultdict(list)
+        for name in faults:
+            on_instrument[sensors[name].instrument].append(name)
+        # Every channel at once is the instrument's card, cable or supply.
+        for instrument, names in on_instrument.items():
+            if len(names) > 1 and all(f"sensor:{name}" in alarms for name in names):
+                key = look.name_for("sensor", names)
+                alarms[key] += f". Every sensor of {instrument} has a fault"
+                for other in {f"sensor:{name}" for name in names} - {key} - look.raised.keys():
+                    del alarms[other]
         return alarms
 
     def _awaits_the_sun(self, alarm: str) -> bool:

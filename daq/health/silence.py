@@ -8,10 +8,10 @@ from functools import cached_property
 from config.values import DAY
 from daq.health.look import DAYLIGHT, GRACE_SECONDS, Alarms, Look, listed
 from daq.health.review import CONVINCING, Review
-from daq.health.symptoms import excluding_flags
+from daq.health.symptoms import LIT, excluding_flags
 from daq.measuring.dark_watch import DIM
 from processing.sweep.timestamps import to_text
-from storage.queries.recent import Recent, SlotRun, configured
+from storage.queries.recent import Recent, SlotRun, configured, value_at
 from storage.store.records import NOT_RUNNING
 
 # With the sun this high for hours, even an overcast sky is not dark.
@@ -108,14 +108,22 @@ class Silence:
         """Why slots were missed since the last sweep, if it is more than one."""
         module = self._look.settings.modules[name]
         missed = record.slots(max(heard, self._started), self._look.until, _MISSES_READ, "missed")
-        missed = [run for run in missed if run.cause != NOT_RUNNING]
+        missed = [run for run in missed if self._is_telling(run, module.poa)]
         for instrument in filter(None, (module.load, module.switch)) if missed else ():
             # An outage that is over had its own alarm.
             match self._look.changes(instrument, 2):
                 case [up, down] if (up.state, down.state) == ("up", "down"):
                     missed = [x for x in missed if not down.time - x.period <= x.time <= up.time]
         waited = self._look.now - max(heard, self._started) > self._patience(name)
-        return missed[0].cause if waited and len(missed) > 1 else None
+        is_unplugged = sum(_NO_VOLTAGE in (run.cause or "") for run in missed) >= CONVINCING
+        return missed[0].cause if is_unplugged or (waited and len(missed) > 1) else None
+
+    def _is_telling(self, missed: SlotRun, sensor: str | None) -> bool:
+        """No module has a voltage at night, though its sensor's offset may call for a sweep."""
+        look = self._look
+        if _NO_VOLTAGE not in (missed.cause or "") or look.sun(missed.time) > DAYLIGHT:
+            return missed.cause != NOT_RUNNING
+        return bool(sensor and (value_at(look.db, look.site, sensor, missed.time) or 0) >= LIT)
 
     def _is_unscheduled(self, name: str, heard: float, slots: list[SlotRun]) -> bool:
         """Whether daylight has passed with no slot at all."""

@@ -32,7 +32,7 @@ _OF_WEATHER = {"irradiance_drift", "low_irradiance", "irradiance_mismatch", "irr
 # In W/m²: no sky is this dark with the sun this many degrees up and a module that gives a curve.
 _BLIND, _WELL_UP = 2.0, 10.0
 # In W/m² and °C: dimmer sweeps are never judged, and a colder module may lie under snow.
-_LIT, _FREEZING = 100.0, 3.0
+LIT, _FREEZING = 100.0, 3.0
 # In W/m²: a coarse meter may spoil dimmer curves than this without being at fault.
 _AMPLE = 300.0
 # Light that moves by more than this fraction in a sweep leaves nothing of the curve's shape.
@@ -69,7 +69,7 @@ class Examiner:
         self._look, self._name, self._baseline = look, module, baseline
         self._sheet = look.settings.modules[module].nameplate
         quality = look.settings.quality
-        self._lit = max(quality.min_irradiance or 0.0, _LIT)
+        self._lit = max(quality.min_irradiance or 0.0, LIT)
         self._freezing = quality.max_snow_temperature
 
     @cached_property
@@ -103,7 +103,8 @@ class Examiner:
         drift = self._drift(sweep)
         point = Point.of(sweep)
         juries = self._baseline.juries(point, before) if point else []
-        said = [departures(point, jury, self._known) for jury in juries if point]
+        leniency = self._look.settings.alarms.tolerance or 1.0
+        said = [departures(point, jury, self._known, leniency) for jury in juries if point]
         of_curve = self._of_steps(sweep, drift) or self._of_curve(sweep, said, drift)
         # A large resistance holds back Isc too.
         if of_curve and of_curve.kind == "series" and of_curve.size < _CHOKED:

@@ -58,7 +58,10 @@ class Target:
 
     def doubts(self, numbers: dict[str, object]) -> list[str]:
         """Why an entry with these numbers is probably a mistake, if it is."""
-        entry = SensorCalibration.model_validate({"from": "2000-01-01", **numbers})
+        try:
+            entry = SensorCalibration.model_validate({"from": "2000-01-01", **numbers})
+        except ValueError:
+            return []  # The config's own check refuses it, with the reason.
         found = [message for _, message in of_entry(entry, self.raw_unit, self.unit)]
         if found or entry.polynomial or not (self.previous or self.raw_unit == self.unit):
             return found

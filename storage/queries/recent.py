@@ -140,6 +140,13 @@ def faults_of(
     return db.conn.execute(f"{sql} ORDER BY time DESC LIMIT ?", values).fetchall()
 
 
+def value_at(db: Database, site: str, sensor: str, time: float) -> float | None:
+    """A sensor's last logged value by a time."""
+    sql = "SELECT value FROM weather WHERE site = ? AND sensor = ? AND time <= ? ORDER BY time DESC"
+    rows = db.conn.execute(f"{sql} LIMIT 1", [site, sensor, to_text(time)]).fetchall()
+    return rows[0][0] if rows else None
+
+
 def work_done(db: Database, site: str, until: float) -> dict[Work, float]:
     """When each kind of work was last done. A new specimen is a swap, whether noted or not."""
     rows = db.conn.execute(

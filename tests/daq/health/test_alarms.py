@@ -62,6 +62,7 @@ def slots(outcome, first, last, cause=None):
         (MIDNIGHT, [*slots("missed", 5, 6, "no voltage"), *slots("dark", 10, 12)], "no voltage"),
         (NOON + 23 * HOUR, [*slots("dark", 21, 23, "no voltage")], "no voltage in daylight"),
         (MIDNIGHT, [*slots("dark", 10, 12, "no voltage")], None),
+        (MIDNIGHT, [*slots("missed", 10, 12, "no voltage")], None),
         (NOON + 25 * HOUR, [*slots("dark", 23, 25, "the module is dim too")], None),
         (NOON + 18.5 * HOUR, [slot(NOON + 18.5 * HOUR, "dark")], None),
         (NOON + 25 * HOUR, [slot(NOON + 25 * HOUR, "dark")], "dark in broad day"),
@@ -69,7 +70,7 @@ def slots(outcome, first, last, cause=None):
     ids=[
         *("fresh", "stopped", "missing slots", "one missed slot", "stopped at dusk"),
         *("stopped by day", "missed by day", "unplugged, with no sensor", "night, with no sensor"),
-        *("overcast", "dawn", "covered sensor"),
+        *("night, with an offset", "overcast", "dawn", "covered sensor"),
     ],
 )
 def test_data_goes_stale_only_by_day_and_stays_so_at_night(alarms_of, now, records, message):
@@ -146,6 +147,12 @@ def test_a_sensor_that_was_out_of_range_by_day_is_not_mended_by_the_night(alarms
         "sensor:poa": said
     }
     assert "sensor:poa" not in alarms_of(NOON + 24 * HOUR, read(NOON + 24 * HOUR))
+
+
+def test_all_the_sensors_of_an_instrument_failing_are_one_alarm(alarms_of):
+    log = [Reading("my-site", x, None, NOON, None, None, "open") for x in ("poa", "back1", "wind")]
+    (message,) = alarms_of(NOON + 99, log).values()
+    assert "Every sensor of refcell" in message
 
 
 def test_readings_lost_with_an_instrument_raise_nothing_once_it_is_back(alarms_of):

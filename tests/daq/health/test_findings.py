@@ -214,6 +214,15 @@ def test_a_fault_ends_though_another_goes_on(tmp_path):
         assert list(yard.run(6).alarms()) == ["changed:m1"]
 
 
+def test_a_site_of_unstable_devices_can_tolerate_more(tmp_path):
+    with Yard(tmp_path, watched=False) as yard:
+        spoil(yard.run(10), Fault(cells=0.9))
+        assert list(yard.run(6).alarms()) == ["changed:m1"]
+        lenient = yard.settings.alarms.model_copy(update={"tolerance": 3})
+        yard.settings = yard.settings.model_copy(update={"alarms": lenient})
+        assert yard.alarms() == {}
+
+
 def test_a_new_specimen_starts_a_new_baseline(tmp_path):
     with Yard(tmp_path, period=300, modules={"m1": {"serial": "A1"}}) as yard:
         spoil(yard.run(10), DIODE)
