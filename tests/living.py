@@ -62,6 +62,7 @@ class LivingSite:
         self.settings = settings or self.settings
         self.keeper, self.faults = StoreKeeper(self.store), FaultLog(self.clock)
         self.recorder, memory = open_store(self.keeper, self.settings, self.clock, self.faults)
+        self.memory = memory
         self._daemon.enter_context(self.recorder)
         self.guard = memory.guard(self.clock, self.record)
         if trust_clock:

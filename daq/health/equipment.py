@@ -4,8 +4,8 @@ from collections import defaultdict
 from itertools import groupby
 
 from daq.health.look import DAYLIGHT, Alarms, Look, listed
-from storage.queries.latest import CLOCK_FAULT
 from storage.queries.recent import faults_of
+from storage.store.verdicts import CLOCK_FAULT
 
 # What fails this often within so many readings of the weather has a fault, though it works now.
 _RETURNS, _READINGS = 3, 30

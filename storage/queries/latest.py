@@ -7,7 +7,6 @@ from sqlite_utils import Database
 
 from processing.sweep.timestamps import from_text, to_text
 from storage.store.ruling_views import READING_IS_MISDATED
-from storage.store.verdicts import CLOCK_FAULT as CLOCK_FAULT
 from storage.store.verdicts import CLOCK_FLAG
 
 Row = dict[str, Any]
