@@ -1,5 +1,6 @@
 """Statistics of each row of an array."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,21 @@ def pick(x: NDArray[Any], columns: Index) -> NDArray[Any]:
         return np.asarray(x[0][columns])
     rows = np.arange(len(x))
     return np.asarray(x[rows if columns.ndim == 1 else rows[:, None], columns])
+
+
+def solve(matrices: Array, targets: Array) -> Array:
+    """A stack of linear systems, with NaN for each that has no solution.
+
+    For a matrix that holds NaN, LAPACK gives NaN on x86, but on ARM fails the whole stack.
+    """
+    with suppress(np.linalg.LinAlgError):
+        return np.asarray(np.linalg.solve(matrices, targets))
+    targets = np.broadcast_to(targets, (*matrices.shape[:-1], targets.shape[-1]))
+    solved = np.full(targets.shape, np.nan)
+    for place in np.ndindex(matrices.shape[:-2]):
+        with suppress(np.linalg.LinAlgError):
+            solved[place] = np.linalg.solve(matrices[place], targets[place])
+    return solved
 
 
 def first(mask: Mask) -> Index:

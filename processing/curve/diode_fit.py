@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.curve.arrays import Array, last, line, pick
+from processing.curve.arrays import Array, last, line, pick, solve
 from processing.curve.batch import Batch
 from processing.curve.diode import Diode, omega
 
@@ -111,7 +111,7 @@ def _bounded_step(x: Array, normal: Array, gradient: Array, damping: Array) -> A
             target = np.where(hold, allowed, target)
         elif attempt:
             break
-        step = np.linalg.solve(matrix, target[:, :, None])[:, :, 0]
+        step = solve(matrix, target[:, :, None])[:, :, 0]
         allowed = np.minimum(np.maximum(step, down), up)
         hold = np.abs(step - allowed) > 1e-12
     return allowed
@@ -140,13 +140,13 @@ def _first_guess(batch: Batch) -> Array:
     sums = columns.transpose(1, 0, 2) @ columns.transpose(1, 2, 0)
     ridge = 1e-10 * sums[:, :3, :3].trace(axis1=1, axis2=2) + 1e-300
     normal = sums[:, :3, :3] + ridge[:, None, None] * _IDENTITY[:3, :3]
-    _, series, thermal = np.linalg.solve(normal, sums[:, :3, 3:])[:, :, 0].T
+    _, series, thermal = solve(normal, sums[:, :3, 3:])[:, :, 0].T
     odd = (series < 0) | (thermal <= 0.015) | (thermal >= 0.3)
     if odd.any():
         mean = weight.sum(axis=1) / knee.sum(axis=1)
         thermal = np.clip(thermal + np.minimum(series, 0) * mean, 0.015, 0.3)
         rest = sums[:, :2, 3:] - thermal[:, None, None] * sums[:, :2, 2:3]
-        refitted = np.linalg.solve(normal[:, :2, :2], rest)[:, 1, 0]
+        refitted = solve(normal[:, :2, :2], rest)[:, 1, 0]
         series = np.where(odd, np.maximum(refitted, 1e-3), series)
     corner = (sums[:, 0, 3] - series * sums[:, 0, 1] - thermal * sums[:, 0, 2]) / sums[:, 0, 0]
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from processing.curve.arrays import Array, Index, Mask
+from processing.curve.arrays import Array, Index, Mask, solve
 from processing.curve.batch import batches
 from processing.curve.cleaning import paired
 from processing.curve.model import model_curves
@@ -146,7 +146,7 @@ def _best_fits(terms: Array, distance: Array) -> tuple[Array, Array, Index]:
     sums = (within.reshape(count, 3, -1, width) @ terms.mT).reshape(-1, size, size)
     stiff = sums * _STIFFER + _RIDGE
     # The second right-hand side gives the constant's element of the inverse.
-    solved = np.linalg.solve(stiff[:, :5, :5], stiff[:, :5, 5:] * _FIRST + _CONSTANT)
+    solved = solve(stiff[:, :5, :5], stiff[:, :5, 5:] * _FIRST + _CONSTANT)
     coefficients, leverage = solved[:, :, 0], np.abs(solved[:, 0, 1])
     misfit = np.abs(sums[:, 5, 5] - np.vecdot(coefficients, sums[:, 5, :5]))
     spare = (np.add.reduce(windows, 3) - _UNKNOWNS).ravel()

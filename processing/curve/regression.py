@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processing.curve.arrays import Array, Index, Mask, first, ordered, pick
+from processing.curve.arrays import Array, Index, Mask, first, ordered, pick, solve
 
 # The noise of the whole sweep counts as this many points beside a window's own residuals.
 _PRIOR_POINTS = 6
@@ -78,7 +78,8 @@ def fit_windows(columns: Sequence[Array], y: Array, weight: Array, windows: Mask
 
     normal, target = sums[:, :, :size, :size], sums[:, :, size, :size]
     # A slight ridge keeps a window with too few places from being singular.
-    inverse = np.linalg.inv(normal + 1e-13 * (normal + normal[:, :, :1, :1] + 1e-9) * np.eye(size))
+    identity = np.eye(size)
+    inverse = solve(normal + 1e-13 * (normal + normal[:, :, :1, :1] + 1e-9) * identity, identity)
     coefficients = _dot(inverse, target[:, :, None])
     explained = _dot(coefficients, 2 * target - _dot(normal, coefficients[:, :, None]))
     misfit = np.maximum(sums[:, :, size, size] - explained, 0)

@@ -6,6 +6,7 @@ from scipy.special import wrightomega
 
 from benchmarks.curve_models import DEVICES, even_sweep, load_sweep, shaded, single_diode
 from processing.curve import Conditions, Device, model_curve, model_curves
+from processing.curve.arrays import solve
 from processing.curve.diode import omega
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -62,3 +63,10 @@ def test_conditions_must_match_the_curves():
 def test_omega_agrees_with_scipy():
     z = np.r_[np.linspace(-79, 80, 5000), np.geomspace(80, 1e13, 200)]
     assert omega(z) == pytest.approx(wrightomega(z), rel=1e-10, abs=0)
+
+
+def test_a_system_with_no_solution_spoils_no_other():
+    matrices = np.array([np.zeros((2, 2)), 2 * np.eye(2), [[1e-12, np.nan], [np.nan, np.nan]]])
+    singular, sound, unknown = solve(matrices, np.eye(2))
+    assert sound.tolist() == [[0.5, 0], [0, 0.5]]
+    assert np.isnan([singular, unknown]).all()
