@@ -49,7 +49,10 @@ def check_gradual_failure(found: Examination, kinds: Kinds) -> None:
 def take_out_steps(found: Examination, kinds: Kinds) -> None:
     """Each parameter has its own offsets. They are fitted beside any early loss, which stays."""
     course = _course(found, "p_mp", kinds)
-    if not course.breaks:
+    sizes, least = course.fitted(), found.record.filters.min_step / 2
+    slight = [x for x, size in zip(course.breaks, sizes, strict=True) if abs(size) < least]
+    kinds = {day: kind for day, kind in kinds.items() if kind != "step" or day not in slight}
+    if not (course := _course(found, "p_mp", kinds)).breaks:
         return
     settling = course.settling() if has_two_years(course.weeks) else None
     for day, size in zip(course.breaks, course.offsets(*_early(course, settling)), strict=True):

@@ -99,6 +99,8 @@ def _against_air(found: Examination, samples: pd.DataFrame) -> None:
         )
         at_fault = all(thermometer.share_confirmed(departure, x.daily) > 0.5 for x in others)
         witnesses = ""
+    if not at_fault and not witnesses:
+        return
     if not at_fault:
         found.say(
             None,

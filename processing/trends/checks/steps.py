@@ -16,7 +16,10 @@ _FEWEST_WEEKS = 3
 _NEAR_WEEKS = 6
 _MOST = 24
 _WORTH_TRYING = 3.5
-_SIGMAS = 5.0
+_SIGMAS = 4.5
+# Several steps fitted at once flatter one another.
+_SIGMAS_OF_SEVERAL = 5.0
+_SIGMAS_BESIDE_BEND = 3.3
 _SHARP = 0.04  # no season that is not a spell changes so fast
 # A step of the smallest size is measured as smaller half of the time.
 _LEEWAY = 0.7
@@ -85,7 +88,7 @@ def _proposed(course: Course, smallest: float) -> list[int]:
         return np.concatenate([0.8 * x[:1], x[1:] - 0.6 * x[:-1]])
 
     places = np.arange(_FEWEST_WEEKS, len(course.years) - _FEWEST_WEEKS + 1)
-    basis = orth(sharpened(np.column_stack([course.design, *_bends(course)])))
+    basis = orth(sharpened(np.column_stack([course.design, _bends(course)[0]])))
     own, rest = (
         x - basis @ (basis.T @ x)
         for x in map(sharpened, (_columns(course, places.tolist()), course.values))
@@ -114,34 +117,42 @@ def _proposed(course: Course, smallest: float) -> list[int]:
 
 
 def _confirmed(course: Course, places: list[int], smallest: float) -> dict[int, float]:
-    fixed = np.column_stack([course.design, *_bends(course)])
+    early, bend = _bends(course)
+    fixed, years, values = np.column_stack([course.design, early]), course.years, course.values
     while places:
-        design = np.column_stack([fixed, _columns(course, places)])
-        spread = _spread(course.years, course.values - design @ _solution(design, course.values))
-        alike = correlation(course.years, course.values / spread, design / spread[:, None])
+        design, own = np.column_stack([fixed, _columns(course, places)]), slice(-len(places), None)
+        spread = _spread(years, values - design @ np.linalg.lstsq(design, values, rcond=1e-9)[0])
+        alike = correlation(years, values / spread, design / spread[:, None])
         root = np.linalg.cholesky(alike) * spread[:, None]
-        white, values = (solve_triangular(root, x, lower=True) for x in (design, course.values))
-        solver = np.linalg.pinv(white, 1e-9)
-        fitted = solver @ values
-        noise = np.linalg.norm(values - white @ fitted) / np.sqrt(len(values) - len(fitted))
-        sizes = fitted[-len(places) :]
-        errors = noise * np.linalg.norm(solver[-len(places) :], axis=1)
-        rest = course.values - design @ fitted
+        white = solve_triangular(root, np.column_stack([values, bend, design]), lower=True)
+        fitted, sigmas = _significance(white[:, 2:], white[:, 0])
+        sizes, beside_bend = fitted[own], _significance(white[:, 1:], white[:, 0])[1][own]
+        rest, plain = values - design @ fitted, values - fixed @ fitted[: fixed.shape[1]]
         seen = 1 + np.array([_jump(rest, place) for place in places]) / sizes
         # What happens at the same date in other years is a season too sharp for the harmonics.
-        plain = course.values - fixed @ fitted[: fixed.shape[1]]
-        yearly = np.array([_yearly(course.years, plain, place) for place in places]) / sizes
-        seen -= yearly.clip(0) * (np.abs(sizes) < _SHARP)
-        needed = np.maximum(_SIGMAS * errors, _LEEWAY * smallest)
-        scores = np.minimum(np.abs(sizes) / needed, seen / 0.5)
+        yearly = [_yearly(years, plain / size, at) for at, size in zip(places, sizes, strict=True)]
+        seen -= np.clip(yearly, 0, None) * (np.abs(sizes) < _SHARP)
+        scores = np.min(
+            [
+                np.abs(sizes) / (_LEEWAY * smallest),
+                sigmas[own] / (_SIGMAS if len(places) == 1 else _SIGMAS_OF_SEVERAL),
+                beside_bend / _SIGMAS_BESIDE_BEND,
+                seen / 0.5,
+            ],
+            axis=0,
+        )
         if scores.min() >= 1:
             return dict(zip(places, sizes.tolist(), strict=True))
         del places[int(scores.argmin())]
     return {}
 
 
-def _solution(design: Array, values: Array) -> Array:
-    return np.asarray(np.linalg.lstsq(design, values, rcond=1e-9)[0])
+def _significance(design: Array, values: Array) -> tuple[Array, Array]:
+    """Coefficients, and how many standard errors each lies from zero."""
+    solver = np.linalg.pinv(design, 1e-9)
+    fitted = solver @ values
+    noise = np.linalg.norm(values - design @ fitted) / np.sqrt(max(len(values) - len(fitted), 1))
+    return fitted, np.abs(fitted) / (noise * np.linalg.norm(solver, axis=1) + 1e-12)
 
 
 def _spread(years: Array, rest: Array) -> Array:
@@ -153,10 +164,10 @@ def _spread(years: Array, rest: Array) -> Array:
 
 
 def _yearly(years: Array, values: Array, place: int) -> float:
-    """The median jump at this time of the other years."""
+    """The rise that nearly all other years show at this date."""
     others = years[place] + np.setdiff1d(np.arange(-30, 31), 0)
     places = years.searchsorted(others[(others > years[2]) & (others < years[-2])] - 0.01)
-    return float(np.median([_jump(values, at) for at in places])) if len(places) > 1 else 0.0
+    return float(np.quantile([_jump(values, at) for at in places], 0.15)) if len(places) > 1 else 0.0
 
 
 def _jump(values: Array, place: int) -> float:
