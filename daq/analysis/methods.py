@@ -145,7 +145,9 @@ def _pvusa(sifting: Sifting) -> Found:
 
 def _yoy(sifting: Sifting) -> Found:
     sifting.select("yoy_min_poa", sifting.filters.yoy_min_poa)
-    values, added = sifting.as_in_bright_light(sifting.levelled(sifting.values(45)))
+    # A median needs no close screen, and RdTools has none for metered power.
+    values = sifting.values(45, strict=sifting.record.has("ff"))
+    values, added = sifting.as_in_bright_light(sifting.levelled(values))
     if sifting.parameter in RESISTANCES:
         daily = values.groupby(days_of(values)).median()
     else:

@@ -46,13 +46,14 @@ class Sifting:
         samples = self.screen.table(self.parameter, "poa_global", "temp_module")
         return corrected(samples, self.parameter, self.coefficients, temperature)
 
-    def values(self, temperature: float = 25.0) -> pd.Series:
-        """At 1000 W/m² and `temperature` [°C], without outliers."""
+    def values(self, temperature: float = 25.0, *, strict: bool = True) -> pd.Series:
+        """At 1000 W/m² and `temperature` [°C], without outliers or, unless `strict`, gross ones."""
         values = self.corrected(temperature)
         keep = (values > 0).to_numpy()
         # A resistance scatters too widely for the screen; medians serve it instead.
         if self.parameter not in RESISTANCES and keep.any():
-            keep = keep & ordinary(values.where(keep), self.filters.outlier_sigmas)
+            sigmas = self.filters.outlier_sigmas if strict else None
+            keep = keep & ordinary(values.where(keep), sigmas)
         self.screen.keep("outlier_sigmas", keep)
         if not len(self.screen):
             raise Unanswerable("no sample passes the filters")

@@ -15,6 +15,8 @@ from typing import Any
 from config.calibration import Calibration
 from config.settings import Settings
 from daq.analysis import Outlook, Request
+from daq.analysis.budget import TERMS
+from daq.analysis.checks.findings import DOUBTS, EVENTS
 from daq.web import trend_charts
 from daq.web.analysis_process import LongTerm
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
@@ -39,6 +41,9 @@ def long_term(found: SiteFindings, *, live: bool) -> LongTerm:
         "said_once": _said_once,
         "formula": _formula,
         "CAUSES": CAUSES,
+        "DOUBTS": DOUBTS,
+        "EVENTS": EVENTS,
+        "TERMS": TERMS,
         "FLAGS": FLAGS,
         "VERDICTS": VERDICTS,
         "MODELS": MODELS,

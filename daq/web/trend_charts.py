@@ -1,11 +1,13 @@
 """The charts of the long-term view. Each is None where a module has nothing to draw."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta, tzinfo
 from statistics import median
 
 from daq.analysis import Rate
+from daq.analysis.checks.findings import EVENTS
 from daq.web import charts
 from daq.web.charts import BLUE, VERMILION, Chart, axis, band, chart, dots, label, line, styled
 from daq.web.findings import ModuleFindings
@@ -46,6 +48,23 @@ def trend(rate: Rate) -> Chart | None:
         xaxis=axis("Date", type="date"),
         yaxis=axis(f"{SYMBOLS[rate.parameter]} (% of initial)"),
         showlegend=False,
+    )
+
+
+def as_measured(rate: Rate) -> Chart | None:
+    """The whole record with nothing taken out, and its events marked on it."""
+    if not rate.measured:
+        return None
+    days, values = [x.day for x in rate.measured], [round(100 * x.value, 3) for x in rate.measured]
+    traces = [dots("Weekly median", days, values, BLUE, 4, opacity=0.7)]
+    kinds = dict.fromkeys(x.kind for x in rate.events if x.kind != "excluded")
+    for place, kind in enumerate(kinds, 1):
+        dates = [x.date for x in rate.events if x.kind == kind]
+        heights = [values[min(bisect_left(days, day), len(days) - 1)] for day in dates]
+        colour, _, shape = styled(place)
+        traces.append(dots(EVENTS[kind], dates, heights, colour, 10, symbol=shape))
+    return chart(
+        traces, xaxis=axis("Date", type="date"), yaxis=axis("Corrected Pmp (% of first weeks)")
     )
 
 

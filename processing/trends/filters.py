@@ -114,10 +114,11 @@ def robust_sd(values: ArrayLike) -> float:
     return float(np.median(np.abs(present - middle), overwrite_input=True) / ndtri(0.75))
 
 
-def ordinary(values: pd.Series, sigmas: float) -> Mask:
+def ordinary(values: pd.Series, sigmas: float | None) -> Mask:
     """False for what shade, snow or a fault has put far from the values of its month or year.
 
-    The yardstick moves with the record, so a trend passes through untouched.
+    The yardstick moves with the record, so a trend passes through untouched. With no `sigmas`,
+    only gross errors are marked.
     """
     days = days_of(values)
     daily = values.groupby(days).median()
@@ -126,7 +127,7 @@ def ordinary(values: pd.Series, sigmas: float) -> Mask:
         values.to_numpy() / daily.rolling(window, center=True).median().to_numpy()[places] - 1
         for window in ("31D", "365D")
     )
-    limit = max(sigmas * robust_sd(month), _NEVER_WILD)
+    limit = _ALWAYS_WILD if sigmas is None else max(sigmas * robust_sd(month), _NEVER_WILD)
     return np.asarray((np.abs(month) <= limit) & (np.abs(year) <= max(limit, _ALWAYS_WILD)))
 
 
