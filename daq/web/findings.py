@@ -30,6 +30,8 @@ OVERLAY_TEMPERATURE = 45.0
 # The default method first; a record of power alone may allow only a later one.
 _PREFERRED = ("weekly", "yoy", *analysis.METHODS)
 
+_NESTED = ("points", "events", "specimens", "findings", "measured")
+
 
 class Agreement(NamedTuple):
     """Our value over the tracer's, less one, in %."""
@@ -95,6 +97,7 @@ class ModuleFindings:
         tallied = self.tally
         tables: dict[str, Iterable[dict[str, Any]]] = {
             "rates": (_flat(each) for each in self.rates),
+            "events": (each._asdict() for each in self.headline.events),
             "trends": (
                 {"method": x.method, "parameter": x.parameter, "day": day, "fraction": value}
                 for x in self.trends
@@ -185,6 +188,8 @@ def site_findings(
         # Or two records would be in memory while the next is read.
         del record
     tell("Comparing the irradiance sensors")
+    rates = analysis.with_shared_steps([rate for module in modules for rate in module.rates])
+    modules = [replace(m, rates=[x for x in rates if x.module == m.name]) for m in modules]
     drifts = sensors.drifts()
     used = sum((module.tally.calibrations for module in modules), Counter[Making]())
     return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, site, used)))
@@ -244,7 +249,7 @@ def _calibrations(db: Database, site: str, used: Counter[Making]) -> Iterator[Us
 
 def _flat(result: Any) -> dict[str, Any]:
     """A result's single values, and its warnings."""
-    return {k: x for k, x in vars(result).items() if k != "points" and not isinstance(x, dict)}
+    return {k: x for k, x in vars(result).items() if k not in _NESTED and not isinstance(x, dict)}
 
 
 def _ranged(name: str, estimate: Estimate) -> dict[str, float | None]:

@@ -15,6 +15,7 @@ from processing.trends.checks.course import Spell, outside, places_of
 from processing.trends.checks.soiling import dirt_in
 from processing.trends.checks.steps import Step, ended, sudden_steps
 from processing.trends.correction import FOLLOWS_LIGHT
+from processing.trends.filters import robust_sd
 from processing.trends.timeline import DAY, YEAR, days_of, has_two_years, length, times_of
 
 # A note may be dated this far from what it tells of.
@@ -24,6 +25,7 @@ FAILURE = -0.1
 
 _EDGE = 2 * DAY
 _SLIGHT = 3.0  # %: a short spell of less is left out, but not worth a doubt
+_ERRATIC = 0.03
 _FROST = 4.0  # °C
 
 
@@ -141,7 +143,7 @@ def _seasonal_ends(
             if x.until and x.size and x.size * one.size > 0 and x.kind != "cleaning"
             if (middle - pd.Timestamp(x.date) + NEAR) % YEAR < x.until - x.date + 2 * NEAR
         ]
-        return len(alike) > 1 and other.day - one.day < YEAR / 3
+        return len(alike) > 1 and other.day - one.day < YEAR / 2
 
     return [each for each in ends if recurs(*each) and not set(dict(each)) & set(noted)]
 
@@ -214,7 +216,10 @@ def check_failure(found: Examination, steps: list[Step], kinds: dict[pd.Timestam
         if size > 0 or max(soon, left) > 0.9 * FAILURE:
             continue
         spell = day, times_of(record.samples)[-1] + DAY
-        if spell[1] - day < YEAR / 3 and _is_frosty(record, spell):
+        logs = logs_of(record, "p_mp")
+        # Snow comes and goes, while a broken module is steadily weak.
+        erratic = robust_sd(logs[day:]) > _ERRATIC
+        if spell[1] - day < YEAR / 3 and erratic and _is_frosty(record, spell):
             found.events.append(spell_event(spell, "snow", percent(left)))
             found.say(
                 None,

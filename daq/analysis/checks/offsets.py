@@ -111,9 +111,9 @@ def check_shape(found: Examination) -> None:
 
 
 def _course(found: Examination, parameter: str, kinds: Kinds) -> Course:
-    logs = logs_of(found.record, parameter)
+    felt = [x for x, kind in kinds.items() if parameter in FOLLOWS_LIGHT or kind not in OF_SENSOR]
+    logs = logs_of(found.record, parameter, [x for x in felt if kinds[x] not in OF_SENSOR])
     first, last = times_of(logs)[[0, -1]]
-    felt = (x for x, kind in kinds.items() if parameter in FOLLOWS_LIGHT or kind not in OF_SENSOR)
     return Course(logs, sorted(day for day in felt if first < day <= last))
 
 

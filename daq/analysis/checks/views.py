@@ -7,14 +7,14 @@ import pandas as pd
 from daq.analysis.coefficients import TYPICAL_GAMMA
 from daq.analysis.record import Record
 from daq.analysis.sifting import Sifting
-from processing.trends.checks.course import daily_logs, thinned
+from processing.trends.checks.course import Days, daily_logs, thinned
 from processing.trends.checks.sky import clear_logs
 from processing.trends.types import Unanswerable
 
 
-def logs_of(record: Record, parameter: str) -> pd.Series:
+def logs_of(record: Record, parameter: str, breaks: Days = ()) -> pd.Series:
     """Daily logs of a corrected parameter; with no irradiance, of power under a clear sky."""
-    key = f"logs of {parameter}"
+    key = f"logs of {parameter} {list(breaks)}"
     if key not in record.cache:
         if parameter == "p_mp" and not record.has("poa_global"):
             record.cache[key] = clear_logs(record.power)
@@ -25,7 +25,7 @@ def logs_of(record: Record, parameter: str) -> pd.Series:
             good = (values > 0).to_numpy()
             if not good.any():
                 raise Unanswerable("no sample passes the filters")
-            record.cache[key] = daily_logs(values[good], sifting.poa[good])
+            record.cache[key] = daily_logs(values[good], sifting.poa[good], breaks)
     return cast(pd.Series, record.cache[key])
 
 

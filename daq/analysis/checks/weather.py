@@ -24,43 +24,42 @@ def check_clock(found: Examination) -> None:
         return
     samples = record.lit
     output = at_one_temperature(record, samples)
+    told = []
     for first, end, hours in clocks.lags(output, samples["poa_global"]):
         spell = first, min(end, times_of(samples)[-1])
         shift = clocks.best_shift(output[~outside(output, [spell])], record.light)
         if shift == 0:
             continue
-        hours = shift or hours
-        unsure = [
-            (day - clocks.BLOCK, day + clocks.BLOCK)
-            for day in (first, end)
-            if record.start < day < times_of(samples)[-1]
-        ]
+        wider = first - clocks.BLOCK, end + clocks.BLOCK
         if shift is not None:
-            found.record = _paired_anew(found.record, (first, end), shift)
-            found.leave_out("clock", unsure, of_power=False)
+            found.record = _paired_anew(found.record, wider, shift)
             cure = "the weather has been moved back into step"
-        elif _leaves_enough(found.record, outside(found.record.samples, [(first, end), *unsure])):
-            found.leave_out("clock", [(first, end), *unsure], of_power=False)
+        elif _leaves_enough(found.record, outside(found.record.samples, [wider])):
+            found.leave_out("clock", [wider], of_power=False)
             cure = "that time is left out"
         else:
             cure = "too little would be left without that time, so import it with the right times"
-        minutes = 5 * round(12 * abs(hours))
+        hours = shift or hours
         found.events.append(spell_event(spell, "clock", None))
-        found.say(
-            "clock",
+        told.append(
             f"from about {first:%Y-%m-%d} to {spell[1]:%Y-%m-%d} the weather is stamped some "
-            f"{minutes} minutes {'later' if hours > 0 else 'earlier'} than the module's readings; "
-            f"{cure}",
+            f"{5 * round(12 * abs(hours))} minutes {'later' if hours > 0 else 'earlier'} than the "
+            f"module's readings; {cure}"
         )
+    if told:
+        again = f"; its clock is out in {len(told)} spells in all, as with summer time"
+        found.say("clock", told[0] + again * (len(told) > 1))
 
 
 def _paired_anew(record: Record, spell: Spell, hours: float) -> Record:
     samples = record.samples
-    inside, columns = ~outside(samples, [spell]), {}
+    late, columns = ~outside(samples, [spell]), {}
+    if late.any():
+        late[late.copy()] = clocks.late_days(samples["p_mp"][late], record.light, hours)
     for name in filter(record.has, _WEATHER):
         columns[name] = samples[name].to_numpy().copy()
-        read = record.light if name == "poa_global" else samples[name]
-        columns[name][inside] = clocks.shifted(read, times_of(samples)[inside], hours)
+        read = record.light if name == "poa_global" else record.samples[name]
+        columns[name][late] = clocks.shifted(read, times_of(samples)[late], hours)
     return record.with_columns(**columns)
 
 

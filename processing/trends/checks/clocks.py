@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from processing.trends.checks.sky import solar_hours
-from processing.trends.timeline import DAY, HOUR, interpolated, times_of
+from processing.trends.timeline import DAY, HOUR, days_of, interpolated, times_of
+from processing.trends.types import Mask
 
 BLOCK = 14 * DAY
 """A spell's ends are known to within this."""
@@ -57,7 +58,8 @@ def lags(output: pd.Series, poa: pd.Series) -> list[Lag]:
     # Shade tilts a day too, but leaves the readings of its better half in close agreement.
     spread = found["spread"][-1].where(morning > 0, found["spread"][1])
     out = (morning * afternoon > 0) & (least > np.maximum(_LEAST / 2, most / 5))
-    out &= (sides.mean(axis=1).abs() > _LEAST) & (spread > 0.05 * least)
+    wide = np.maximum(0.05 * least, 2 * found["spread"].stack().quantile(0.1))
+    out &= (sides.mean(axis=1).abs() > _LEAST) & (spread > wide)
     out = out.astype(float).rolling(5, center=True, min_periods=3).mean() > 0.5
     if out.sum() < 3:
         return []
@@ -97,8 +99,24 @@ def best_shift(output: pd.Series, poa: pd.Series) -> float | None:
         return float(np.abs(logs - np.median(logs)).clip(0, 0.2).mean())
 
     rough = min(np.arange(-24, 25) / 2, key=misfit)
-    best = min(rough + np.arange(-3, 4) / 12, key=misfit)
+    fine = min(rough + np.arange(-3, 4) / 12, key=misfit)
+    # Clocks are mostly out by whole hours, and the module's temperature is still mispaired here.
+    best = fine if misfit(fine) < 0.7 * misfit(rough) else rough
     return float(best) if misfit(best) < 0.7 * misfit(0) else 0.0
+
+
+def late_days(output: pd.Series, poa: pd.Series, hours: float) -> Mask:
+    """For each sample, whether its days fit the weather better if that is taken as `hours` late."""
+    days = days_of(output)
+
+    def misfit(shift: float) -> pd.Series:
+        light = shifted(poa, times_of(output), shift)
+        logs = pd.Series(np.log(output.to_numpy() / np.where(light >= 100, light, np.nan)))
+        apart = logs - logs.groupby(days).transform("median")
+        return pd.Series(apart.abs().groupby(days).mean())
+
+    better = np.sign(misfit(0) - misfit(hours)).rolling("5D", center=True).mean().ffill() > 0
+    return np.asarray(better.to_numpy()[better.index.searchsorted(days)])
 
 
 def shifted(readings: pd.Series, times: pd.DatetimeIndex, hours: float) -> np.ndarray:

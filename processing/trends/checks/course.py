@@ -26,6 +26,7 @@ Spell = tuple[pd.Timestamp, pd.Timestamp]
 """Its first day, and the day after its last."""
 
 _FEWEST_WEEKS = 12
+_BRIGHT = 900.0  # W/m²
 _MOST_SAMPLES = 20_000
 # Years in which an early loss falls to 1/e. A slower one cannot be told from a bend.
 _SETTLING = (0.04, 0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75)
@@ -58,17 +59,29 @@ def thinned(samples: pd.DataFrame, most: int = _MOST_SAMPLES) -> pd.DataFrame:
     return samples.iloc[np.sort(np.random.default_rng(0).choice(len(samples), most, False))]
 
 
-def daily_logs(values: pd.Series, poa: pd.Series) -> pd.Series:
-    """Each day's median, less what follows irradiance. No screen hides a fall from it."""
+def daily_logs(values: pd.Series, poa: pd.Series, breaks: Days = ()) -> pd.Series:
+    """Each day's median as in bright light. No screen hides a fall from it.
+
+    From each of `breaks` the module may follow irradiance in another way, as a new one does.
+    """
     logs, days = pd.Series(np.log(values.to_numpy()), values.index), days_of(values)
     daily = logs.groupby(days).median()
     around = daily.rolling("15D", center=True).median().to_numpy()[daily.index.searchsorted(days)]
-    light, rest = np.log(poa.to_numpy() / 800), logs.to_numpy() - around
+    light, rest = np.log(poa.to_numpy() / _BRIGHT), logs.to_numpy() - around
     near = np.abs(rest) < 0.1
     if near.sum() < 60 or light[near].std() < 0.02:
         return daily
-    square, slope, _ = np.linalg.lstsq(np.vander(light[near], 3), rest[near], rcond=1e-6)[0]
-    return logs.sub((square * light + slope) * light).groupby(days).median()
+
+    def dependence(fitted_to: np.ndarray, at: Array) -> Array:
+        design = np.vander(light[fitted_to], 3)
+        square, slope, _ = np.linalg.lstsq(design, rest[fitted_to], rcond=1e-6)[0]
+        return np.asarray((square * at + slope) * at)
+
+    effect = dependence(near, light)
+    for part in np.split(np.arange(len(logs)), sorted(places_of(breaks, logs))) if breaks else ():
+        if len(own := part[near[part]]) >= 300 and light[own].max() > 0:
+            effect[part] = dependence(own, light[part])
+    return logs.sub(effect).groupby(days).median()
 
 
 def without_spikes(logs: pd.Series, width: int = 5) -> pd.Series:

@@ -14,7 +14,7 @@ _FEWEST = 20
 _SIGMAS = 4.0
 _LEAST_RATE = 0.004  # 1/year
 _LEAST_CHANGE = 0.02
-_LEAST_SHARE = 0.04
+_LEAST_SHARE = 0.025
 
 
 class Shade(NamedTuple):
@@ -43,19 +43,22 @@ def changing_shade(
     """
     years = years_since(times_of(logs)[0], logs)
     weeks = days_of(logs).astype("M8[W]")
-    shaded = np.zeros(len(logs), dtype=bool)
-    found = None
+    least, found = max(_LEAST_RATE, _LEAST_CHANGE / years[-1]), None
+    if len(patches := _slopes(logs.to_numpy(), years, poa, places)) < 6:
+        return None
+    # A first guess, since in winter the shaded hours may be most of a week's.
+    excess = patches["slope"] - _unshaded(patches, follows_light)
+    shaded = np.isin(places, patches.index[excess.abs() > least])
     for _ in range(2):
         # Whatever befalls all hours alike, as dirt and steps do, goes with the week's level.
-        level = logs.where(~shaded).groupby(weeks).transform("median")
-        rest = (logs - level).to_numpy()
-        patches = _slopes(rest, years, poa, places)
+        level, of_all = (x.groupby(weeks).transform("median") for x in (logs.where(~shaded), logs))
+        patches = _slopes((logs - level.fillna(of_all)).to_numpy(), years, poa, places)
         if len(patches) < 6:
             return None
         excess = patches["slope"] - _unshaded(patches, follows_light)
-        least = max(_LEAST_RATE, _LEAST_CHANGE / years[-1])
         clear = excess.abs() > np.maximum(_SIGMAS * patches["error"], least)
-        if clear.sum() < 2 or patches["n"][clear].sum() < _LEAST_SHARE * len(logs):
+        proof = (excess.abs() / patches["error"])[clear].sum()
+        if proof < 1.75 * _SIGMAS or patches["n"][clear].sum() < _LEAST_SHARE * len(logs):
             return None
         rate = float(np.average(excess[clear], weights=patches["n"][clear]))
         # The fringe of the shade goes too, and so do patches with too few samples to judge.

@@ -167,9 +167,16 @@ def _with_changes(
             at: _upper_fit(np.column_stack([design, x])[clean], lines[clean])
             for at, x in options.items()
         }
-        at = min(fits, key=lambda each: fits[each][2])
+        # Dirt makes no sudden fall, so one that the levels bear out needs less proof.
+        falls = {
+            at: fit
+            for at, fit in fits.items()
+            if at > 0 and lines[at] - lines[at - 1] < -_LEAST_RECOVERY
+            if 0.5 < fit[0][-1] / (lines[at] - lines[at - 1]) < 2 and -fit[0][-1] > 2.5 * fit[1][-1]
+        }
+        at = min(falls or fits, key=lambda each: fits[each][2])
         fitted, errors, _ = fits[at]
-        if abs(fitted[-1]) < max(5 * errors[-1], 0.015):
+        if not falls and abs(fitted[-1]) < max(5 * errors[-1], 0.015):
             break
         design = np.column_stack([design, options.pop(at)])
         places += [at] if at > 0 else []

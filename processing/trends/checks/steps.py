@@ -167,7 +167,9 @@ def _yearly(years: Array, values: Array, place: int) -> float:
     """The rise that nearly all other years show at this date."""
     others = years[place] + np.setdiff1d(np.arange(-30, 31), 0)
     places = years.searchsorted(others[(others > years[2]) & (others < years[-2])] - 0.01)
-    return float(np.quantile([_jump(values, at) for at in places], 0.15)) if len(places) > 1 else 0.0
+    return (
+        float(np.quantile([_jump(values, at) for at in places], 0.15)) if len(places) > 1 else 0.0
+    )
 
 
 def _jump(values: Array, place: int) -> float:
