@@ -30,7 +30,7 @@ from tests.sites import NOON, _merged, document, rows
 
 DAY = 86_400
 POA, TEMPERATURE = 840.0, 45.0
-SMALL, LARGE = Design(), Design().sized(11.2, 41.0)
+SMALL, LARGE = Design(), Design().sized(13.0, 41.0)
 
 
 def nameplate(design):
