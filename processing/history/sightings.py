@@ -23,7 +23,7 @@ def sightings(events: Iterable[Event], versions: Sequence[Version]) -> Iterator[
     for as_of, time, subject, state, identity in events:
         number = bisect_right(starts, as_of) - 1
         version = versions[number] if number >= 0 else None
-        if state in ("stopped", "down"):
+        if state != "up":
             left = dict.fromkeys([subject] if subject else last, time) | left
         if version and state in ("started", "stopped"):
             is_later = from_text(time) - from_text(version.time) > _SAME_START

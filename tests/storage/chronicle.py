@@ -20,6 +20,11 @@ from processing.sweep.raw import Points, Power, Sample, Sweep
 from processing.sweep.result import derive
 from processing.sweep.timestamps import to_text
 from simulators.modules import Design
+from storage.fleet import reprocess_plan
+from storage.fleet.catalogue import as_store, read_catalogues
+from storage.fleet.dataset import DataSet
+from storage.fleet.tasks import run_here
+from storage.queries.selection import Selection
 from storage.reprocess.site_results import reprocess
 from storage.store.database import open_for_reading, open_for_writing
 from storage.store.notes import add_note, notes_of, retract
@@ -56,6 +61,24 @@ def entry(gain, start="2026-01-01", **more):
     return {"from": start, "gain": gain, **more}
 
 
+def rename(file, section, *, formerly=True, **new_names):
+    tables = file[section]
+    for old, table in {old: tables.pop(old) for old in new_names}.items():
+        tables[new_names[old]] = table | ({"formerly": old} if formerly else {})
+    keys = {"sensors": ("poa", "temperature", "wind"), "instruments": ("load", "instrument")}
+    for table in (*file["modules"].values(), *file["sensors"].values()):
+        for key in table.keys() & set(keys.get(section, ())):
+            table[key] = new_names.get(table[key], table[key])
+
+
+def reprocess_data_set(place, settings=None, dry_run=False):
+    data = DataSet(str(place))
+    with closing(as_store(read_catalogues(data))) as sites:
+        return reprocess_plan.reprocess(
+            data, sites, settings, Selection(), run_here, lambda *_: None, dry_run=dry_run
+        )
+
+
 class Chronicle:
     def __init__(self, folder, monkeypatch):
         self.folder, self.store, self.time = folder, folder / "site.db", NOON
@@ -81,15 +104,8 @@ class Chronicle:
         _merged(self.file, changes)
         return self
 
-    def rename(self, section, *, formerly=True, **new_names):
-        tables = self.file[section]
-        for new, table in {new: tables.pop(old) for old, new in new_names.items()}.items():
-            old = next(old for old, name in new_names.items() if name == new)
-            tables[new] = table | ({"formerly": old} if formerly else {})
-        keys = {"sensors": ("poa", "temperature", "wind"), "instruments": ("load", "instrument")}
-        for table in (*self.file["modules"].values(), *self.file["sensors"].values()):
-            for key in table.keys() & set(keys.get(section, ())):
-                table[key] = new_names.get(table[key], table[key])
+    def rename(self, section, **names):
+        rename(self.file, section, **names)
         return self
 
     @property

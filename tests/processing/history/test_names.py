@@ -1,20 +1,15 @@
 """`formerly` carries a record across a change of name, into a collector and a data set too."""
 
 import itertools
-from contextlib import closing
 
 import pytest
 
 from config.loading import ConfigError, load_config
-from storage.fleet import renaming, reprocess_plan
-from storage.fleet.catalogue import as_store, read_catalogues
-from storage.fleet.dataset import DataSet
-from storage.fleet.tasks import run_here
-from storage.queries.selection import Selection
+from storage.fleet import renaming
 from storage.store.errors import StoreError
 from tests.daq.fleet.stores import export, rows_of_data_set, rows_of_stores
 from tests.sites import load_address, module, write_site
-from tests.storage.chronicle import LARGE, SMALL, entry, nameplate
+from tests.storage.chronicle import LARGE, SMALL, entry, nameplate, reprocess_data_set
 from tests.storage.upload.fleet import collect, record
 
 ERRORS = {"cell": 1.05, "meter": 1.02}
@@ -36,14 +31,6 @@ def add_module(site, name):
 
 def _poa(site):
     return next(name for name, x in site.file["sensors"].items() if x["channel"] == "irradiance")
-
-
-def reprocess_data_set(place, settings=None, dry_run=False):
-    data = DataSet(str(place))
-    with closing(as_store(read_catalogues(data))) as sites:
-        return reprocess_plan.reprocess(
-            data, sites, settings, Selection(), run_here, lambda *_: None, dry_run=dry_run
-        )
 
 
 def assert_alike_everywhere(site):
