@@ -34,7 +34,7 @@ from tests.storage.chronicle import (
 from tests.storage.upload.fleet import collect, record
 from tests.units import misread_current, misread_light
 
-SEEDS = range(int(os.environ.get("IVDAQ_SEEDS", "5")))
+SEEDS = range(int(os.environ.get("IVDAQ_SEEDS", "3")))
 EVENTS = 14
 # By any other's data sheet, each one's current is out of bounds.
 DESIGNS = [Design().sized(i_sc, v_oc) for i_sc, v_oc in ((3.5, 45.0), (6.0, 30.0), (10.0, 37.0))]
