@@ -107,10 +107,11 @@ def _monthly(sifting: Sifting, gamma: float | None = None) -> Found:
 
 def _monthly_pi(sifting: Sifting) -> Found:
     # The constant losses scale every day alike, and so leave a rate as it is.
-    gamma, _ = in_force(sifting.record, "gamma")
+    gamma, warning = in_force(sifting.record, "gamma")
     if gamma is None:
         raise Unanswerable("it needs gamma, which the record does not fix: give --gamma")
     sifting.coefficients["gamma"] = gamma
+    sifting.warnings += [warning] if warning else []
     return _monthly(sifting, gamma)
 
 

@@ -65,7 +65,8 @@ class SensorComparison:
 
     def add(self, record: Record) -> None:
         configured = self._settings.modules.get(record.module) if self._settings else None
-        if (own := configured.poa if configured else _IN_SWEEPS) is None:
+        own = configured.poa if configured else _IN_SWEEPS
+        if (own := record.sensor if "poa_global" in record.chosen else own) is None:
             return
         for name, response in _responses(record, own, self._logs).items():
             self._responses.setdefault(name, []).append(by_day(response))

@@ -160,7 +160,9 @@ def _with_changes(
     """Add the steps, early loss or bend that the clean levels show; and give the steps' places."""
     options = {int(at): 1.0 * (np.arange(len(years)) >= at) for at in starts}
     options = {at: x for at, x in options.items() if 3 <= x[clean].sum() <= len(clean) - 3}
-    options |= {-1: np.exp(-years / 0.2), -2: (2 * years / years[-1] - 1) ** 2}
+    options[-1] = (2 * years / years[-1] - 1) ** 2
+    if (years[clean] < 0.25).sum() > 1:
+        options[-2] = np.exp(-years / 0.2)
     places = []
     while options and len(clean) > design.shape[1] + 8:
         fits = {
