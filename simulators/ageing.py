@@ -26,6 +26,8 @@ class Ageing:
     series: Course = np.ones_like
     shunt: Course = np.ones_like
     saturation: Course = np.ones_like
+    settled: float = 0.0
+    """The age at which an early loss is over."""
 
     def diode(self, design: Design, age: Series, poa: Series, temperature: Series) -> list[Series]:
         """pvlib's five single-diode parameters at each age, irradiance and temperature."""
@@ -41,8 +43,8 @@ class Ageing:
         ]
 
     def rate(self, design: Design, years: float, poa: float, temperature: float) -> float:
-        """%/year: the straight line through the true Pmp at `poa` [W/m²] and `temperature` [°C]."""
-        age = np.linspace(0, years, 200)
+        """%/year: the line through the settled Pmp at `poa` [W/m²] and `temperature` [°C]."""
+        age = self.settled + np.linspace(0, years, 200)
         diode = self.diode(design, age, np.full_like(age, poa), np.full_like(age, temperature))
         slope, initial = np.polyfit(age, key_points(diode)["p_mp"], 1)
         return float(100 * slope / initial)
@@ -54,6 +56,7 @@ LIGHT_INDUCED = Ageing(
     "early light-induced loss",
     light=lambda age: 1 - 0.025 * -np.expm1(-age / 0.8) - 0.001 * age,
     saturation=lambda age: 1 + 0.2 * -np.expm1(-age / 0.8),
+    settled=5.0,
 )
 
 

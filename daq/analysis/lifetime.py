@@ -6,12 +6,19 @@ from datetime import date
 
 import numpy as np
 
+from daq.analysis.checks.examination import examined
 from daq.analysis.record import Point, Record, points_of
 from daq.analysis.series import daily_power, step_warnings
 from processing.trends.lifetime_fit import fit_model
 from processing.trends.lifetime_models import DAYS_A_YEAR, MODELS, check_constants, reliability
 from processing.trends.performance import yearly_insolation
-from processing.trends.projection import Estimate, Projection, project, undegraded_energy
+from processing.trends.projection import (
+    END_OF_LIFE,
+    Estimate,
+    Projection,
+    project,
+    undegraded_energy,
+)
 from processing.trends.seasons import twelfths, without_seasons
 from processing.trends.timeline import YEAR, length, require_two_years, years_since
 from processing.trends.types import Unanswerable
@@ -65,7 +72,7 @@ def lifetime(
         daily, warnings = daily_power(record)
         require_two_years(record.samples)
     except Unanswerable as error:
-        return [replace(blank, warnings=(str(error),)) for blank in blanks]
+        return [replace(blank, warnings=(str(error), *step_warnings(record))) for blank in blanks]
     monthly = twelfths(daily)[0]
     years = years_since(record.start, monthly)
     warnings += step_warnings(record)
@@ -97,7 +104,16 @@ def lifetime(
         projection = project(model, k, outlook.horizon, fit.draws)
         return _priced(known, projection, record.system.p_mp or fit.initial, outlook)
 
-    return [fitted(blank) for blank in blanks]
+    return [_ended_by_failure(fitted(blank), record) for blank in blanks]
+
+
+def _ended_by_failure(found: Lifetime, record: Record) -> Lifetime:
+    """A module that is already below 80 % has no years left, whatever its ageing promised."""
+    failure = examined(record).failure
+    if failure is None or (failure.size or 0) > 100 * (END_OF_LIFE - 1):
+        return found
+    years = (failure.date - record.start.date()).days / DAYS_A_YEAR
+    return replace(found, years_to_80=Estimate(years, years, years))
 
 
 def lifetime_from_constants(

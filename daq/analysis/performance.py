@@ -107,6 +107,7 @@ def _ratios(record: Record, warnings: list[str]) -> dict[str, _Sums]:
     if gamma is None:
         warnings.append(f"no PI, since power is {warning}")
     else:
+        warnings += [warning] if warning else []
         days = daily_yields(samples, gamma)
         sums["pi"] = days["measured"], days["expected"] * rated * share
     return sums

@@ -73,5 +73,5 @@ def _check_idle(found: Examination) -> None:
         found.say(
             "failure",
             f"the module has failed, or is cut off: since {day:%Y-%m-%d} it gives nothing in "
-            "sunshine; the rate and the lifetime are those of the time before",
+            "sunshine; rates and projections are those of the time before",
         )

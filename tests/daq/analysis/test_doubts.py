@@ -83,7 +83,8 @@ def test_a_failure_that_the_flags_would_hide_leads_the_warnings(site):
     assert found.rate == pytest.approx(site.truth(), abs=0.1)
     assert found.n + sum(found.removed.values()) == len(table)
     assert "has failed" in found.warnings[0]
-    assert any("has failed" in x for x in analysis.lifetime(record, models=["wiener"])[0].warnings)
+    (life,) = analysis.lifetime(record, models=["wiener"])
+    assert life.years_to_80.value == pytest.approx(when, abs=0.03)
     first, *_, last = analysis.performance(record).periods
     assert last.pr < 0.6 * first.pr
 
