@@ -21,7 +21,8 @@ from daq.health.look import Look
 from daq.simulation.demo import run_demo, write_config
 from processing.sweep.timestamps import from_text
 from storage.queries.selection import newest_config
-from storage.store.database import open_for_reading
+from storage.store.damage import SMALL_CACHE
+from storage.store.database import open_for_reading, open_for_writing, transaction
 from tests.daq.health.yard import (
     DAY,
     HOUR,
@@ -137,17 +138,28 @@ def records():
         print(f"{file}: {len(rows)} sweeps, {len(spells)} alarms", *spells, sep="\n    ")
 
 
+SPOILT = {
+    "sound": None,
+    "all with a bad contact": "v_mp = 0.65 * v_mp",
+    "all shaded": """usable = 0, flags = '["steps"]', flag_values = '{"steps":[0.4,0.04]}'""",
+}
+
+
 def speed():
+    """One look at 100 modules with a million sweeps, with the daemon's small cache."""
     with tempfile.TemporaryDirectory() as folder:
         web_store.build(store := Path(folder) / "site.db", 1_000_000, 100)
-        with closing(open_for_reading(store)) as db:
-            site = newest_config(db, "demo")[1]
-            now = from_text(db.execute("SELECT time FROM sweep ORDER BY id DESC").fetchone()[0])
-            db.execute("PRAGMA cache_size = -256")
-            for _ in range(3):
+        for name, change in SPOILT.items():
+            if change:
+                with closing(open_for_writing(store)) as db, transaction(db):
+                    db.execute(f"UPDATE result SET {change} WHERE sweep > 999000")
+            with closing(open_for_reading(store)) as db:
+                site = newest_config(db, "demo")[1]
+                now = from_text(db.execute("SELECT time FROM sweep ORDER BY id DESC").fetchone()[0])
+                db.execute(SMALL_CACHE)
                 began = time.process_time()
                 found = store_alarms(db, site, now)
-                print(f"100 modules, a million sweeps: {time.process_time() - began:.2f} s", found)
+            print(f"{name}: {time.process_time() - began:.2f} s of CPU, {len(found)} alarm(s)")
 
 
 if __name__ == "__main__":

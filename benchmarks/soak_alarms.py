@@ -6,7 +6,7 @@ from config.loading import Config
 from daq.daemon.alarm_watch import AlarmWatch
 
 # No module in the soak is ever at fault, so these would be for its weather.
-OF_SWEEPS = ("changed", "unusable", "irradiance", "temperature", "wiring", "barren")
+OF_SWEEPS = ("changed", "unusable", "irradiance", "temperature", "wiring", "shade", "barren")
 AFTERMATH = 2
 
 

@@ -78,7 +78,7 @@ class Findings:
         if found.kind == "voltage" and abs(found.typical.size) > _LOOSE_PROBE:
             part = None
         if part:
-            others = [self.reviews[x].leaning() for x in self._served[part] if x != module]
+            others = [self.reviews[x].leaning for x in self._served[part] if x != module]
             # No fault of a module adds current, so one witness is enough against the sensor.
             if found.kind == "bright" and ("bright" in others or "sound" not in others):
                 return part
@@ -107,6 +107,8 @@ class Findings:
             return (
                 f"every module on {subject} ({who}) has one fault: {seen}. Check the load's leads"
             )
+        if alarm == "shade":
+            return f"every module ({who}) is partly shaded or covered: {seen}"
         if alarm == "temperature":
             return f"sensor {subject} disagrees with {who}: {seen}. Has the sensor come off?"
         if found.kind == "current":
@@ -127,6 +129,7 @@ def _shared_parts(module: Module) -> dict[Kind, str]:
     parts: dict[Kind, str] = dict.fromkeys(
         ("disconnected", "series", "flagged"), f"wiring:{module.load}"
     )
+    parts["steps"] = "shade"
     if module.poa:
         parts["bright"] = parts["current"] = f"irradiance:{module.poa}"
     if module.temperature:

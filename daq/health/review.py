@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, pairwise
 from statistics import median
 
@@ -69,7 +70,7 @@ class Review:
         if self.latest is None:
             return None
         found = self._agreed(self.latest.time, CONVINCING)
-        if not found or self.leaning() == "sound":
+        if not found or self.leaning == "sound":
             bright = self._last_bright(self.latest)
             found = self._agreed(bright, CONVINCING) if bright else None
             if not found or found.kind != "series" or self._is_over(found):
@@ -80,6 +81,7 @@ class Review:
         is_passing = found.kind in _SHADE and (self._is_snow(last) or self._is_shadow(last))
         return None if is_passing else found
 
+    @cached_property
     def leaning(self) -> Kind:
         """What the last sweep that says anything says."""
         said = (each.kind for each in self._examined(self._look.until))

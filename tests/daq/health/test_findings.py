@@ -173,6 +173,7 @@ def test_a_noted_cleaning_explains_more_current(tmp_path, noted, alarms):
         (Sensors(offset=-25), (), "temperature:back1"),
         (CONTACT, ("a", "b"), "wiring:shared"),
         (Fault(reads=0.3), ("a", "b"), "wiring:shared"),
+        (Fault(shade=0.4), (), "shade"),
         (CONTACT, ("a",), "changed:a"),
         (Fault(light=0.5), ("c",), "unusable:c"),
     ],
