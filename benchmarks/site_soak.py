@@ -1,9 +1,8 @@
-"""A simulated year with faults at random, and what a site writes to its disk in a day.
+"""A simulated year with faults and changes at random, and what a site writes to its disk in a day.
 
 Run from the project's root: python -m benchmarks.site_soak [DAYS]
 
-The drivers, cycle, ledger, clock guard, recorder and store are the daemon's own; a loop over the
-simulated clock stands in for APScheduler. tests/daq covers the same faults with real processes.
+The site is that of tests/living.py. tests/daq covers the same faults with real processes.
 """
 
 import gc
@@ -17,117 +16,104 @@ import threading
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.soak_alarms import SoakAlarms
+from benchmarks.soak_changes import CHANGES, Changes
 from daq.daemon import store_keeper
 from daq.daemon.previous_run import open_store
 from daq.daemon.store_keeper import StoreKeeper
-from daq.measuring.clock import SimulatedClock
 from daq.measuring.fault_log import FaultLog
 from daq.measuring.records import Measurement
-from daq.measuring.slots import Ledger
 from daq.simulation import flat_out
 from simulators.weather import sun_and_cloud
-from storage.store.records import NOT_RUNNING
-from tests.sites import NOON, flat_site, rows, seconds, settings
+from storage.reprocess.site_results import reprocess
+from storage.store.database import open_for_writing
+from tests.living import LivingSite
+from tests.sites import NOON, flat_site, rows, seconds
 
 DAY, PERIOD = 86_400, 900
-SITE = settings(
-    instruments={"load1": {"timeout": "0.01 s"}, "refcell": {"timeout": "0.25 s"}},
-    modules={"m1": {"points": 20, "between_sweeps": "mpp", "poa_every": "0.3 s"}},
-)
-FAULTS = ("kill", "lock", "disk full", "reader", "load hangs", "sensor lost", "swap", "clock")
+FAULTS = ("lock", "disk full", "reader", "load hangs", "sensor lost", "other load", "clock stepped")
+OUTAGES = ("restart", "booted with a wrong clock")
+CLOCK_ERRORS = (-3600, 3600, -3 * DAY, 30 * DAY, 3650 * DAY, DAY - NOON // DAY * DAY)
 
 
 class Soak:
-    def __init__(self, store, days):
-        self.store, self.chance = store, random.Random(1)
-        self.clock = SimulatedClock(NOON)
-        self.weather = sun_and_cloud(39.74, -105.18, 40, 180, NOON, days + 1)
-        self.slots_in_all, self.slot = days * DAY // PERIOD, 0
-        self.injected, self.errors, self.taken, self.levels = Counter(), [], 0, []
-        self.damage_at = self.slots_in_all * 2 // 3
-
-    def true_time(self):
-        return NOON + self.clock.monotonic()
+    def __init__(self, folder, days):
+        self.chance, self.end = random.Random(1), NOON + days * DAY
+        self.weather = sun_and_cloud(39.74, -105.18, 40, 180, NOON, days + 2)
+        self.changes = Changes(self.chance)
+        self.site = LivingSite(folder, self.changes.settings, self.weather, self.fit, self.heard)
+        self.alarms = SoakAlarms(self.site.store)
+        self.injected, self.truth, self.levels = Counter(), {}, []
+        self.damage_at = NOON + days * DAY * 2 // 3
 
     def run(self):
-        while self.slot < self.slots_in_all:
-            self.one_life()
-            if self.damage_at and self.slot >= self.damage_at:
-                # An index that no view needs, so that the rest can still be counted.
-                sql = "SELECT rootpage FROM sqlite_master WHERE name = 'event_by_subject'"
-                with self.store.open("r+b") as file:
-                    file.seek((rows(self.store, sql)[0]["rootpage"] - 1) * 8192)
-                    file.write(b"\xff" * 100)
-                self.damage_at, self.injected["damage"] = None, 1
-            elif self.slot < self.slots_in_all:
-                self.slot += self.chance.randint(0, 40)
+        site = self.site
+        with site, patch("storage.store.notes.now", site.clock.now):
+            site.set_clock(by_time_server=True)
+            self.start()
+            while site.true_time() < self.end:
+                if site.true_time() >= NOON + (len(self.levels) + 1) * 30 * DAY:
+                    self.levels.append(levels())
+                if site.true_time() >= self.damage_at:
+                    self.damage()
+                elif self.chance.random() < 1 / 150:
+                    self.injected[kind := self.chance.choice(FAULTS + OUTAGES)] += 1
+                    with self.fault(kind):
+                        self.slots(self.chance.randint(1, 200 if kind == "reader" else 12), kind)
+                elif self.chance.random() < 1 / 400:
+                    self.change(self.chance.choice(CHANGES))
+                self.slots(1)
+                assert site.recorder.flush(60)
 
-    def one_life(self):
-        """From a start of the daemon to its death."""
-        clock = self.clock
-        self.keeper = StoreKeeper(self.store)
-        recorder, memory = open_store(self.keeper, SITE, clock, faults := FaultLog(clock))
-        guard = memory.guard(clock, recorder.put)
+    def slots(self, count, cause=None):
+        for _ in range(count):
+            self.site.run()
+            self.alarms.look(self.site.settings, cause)
 
-        def record(item):
-            recorder.put(item)
-            if isinstance(item, Measurement):
-                self.judge(item)
+    def start(self):
+        site = self.site
+        site.start(self.changes.settings)
+        memory, guard = site.memory, site.guard
+        self.alarms.start(site.settings, site.recorder, memory, guard, site.clock, site.faults)
 
-        simulation = flat_out.simulated_site(
-            SITE, clock, self.weather, record, sky_time=self.true_time, guard=guard, faults=faults
-        )
-        with recorder, simulation as (site, self.rig), ExitStack() as fault:
-            station, ledger, ends = (
-                site.stations["load1"],
-                Ledger(SITE, memory.slots, record, guard),
-                0,
-            )
-            self.rig.device_of("load1").faults.at_random(
-                2e-4, ("silent", "garbled", "deaf"), self.slot
-            )
-            self.advance()
-            ledger.start(NOT_RUNNING)
-            while self.slot < self.slots_in_all:
-                self.advance()
-                if self.slot >= ends:
-                    fault.close()
-                    assert recorder.flush(60)
-                    if self.slot * PERIOD >= (len(self.levels) + 1) * 30 * DAY:
-                        self.levels.append(levels())
-                    if self.damage_at and self.slot >= self.damage_at:
-                        return
-                    if self.chance.random() < 1 / 150:
-                        kind = self.chance.choice(FAULTS)
-                        self.injected[kind] += 1
-                        if kind == "kill":
-                            return
-                        fault.enter_context(self.fault(kind))
-                        ends = self.slot + self.chance.randint(1, 200 if kind == "reader" else 12)
-                site.log_weather()
-                station.recover()
-                station.track()
-                if slot := ledger.open("m1"):
-                    station.fill(slot)
-                faults.tend()
+    def change(self, name):
+        """It is taken up by a reload or by a restart."""
+        way = self.chance.choice(["reload", "restart"])
+        self.injected.update([name.replace("_", " "), f"change by {way}"])
+        self.site.clock.sleep(60)
+        getattr(self.changes, name)(self.site)
+        if way == "reload":
+            self.site.reload(self.changes.settings)
+        else:
+            self.site.stop(30)
+            self.start()
+        self.slots(1, name)
 
-    def advance(self):
-        self.slot += 1
-        self.clock.sleep(NOON + self.slot * PERIOD - self.true_time())
+    def damage(self):
+        self.site.stop()
+        self.damage_at, self.injected["damage"] = float("inf"), 1
+        # An index that no view needs, so that the rest can still be counted.
+        sql = "SELECT rootpage FROM sqlite_master WHERE name = 'event_by_subject'"
+        with self.site.store.open("r+b") as file:
+            file.seek((rows(self.site.store, sql)[0]["rootpage"] - 1) * 8192)
+            file.write(b"\xff" * 100)
+        self.start()
 
     @contextmanager
     def fault(self, kind):
-        load = self.rig.instruments["load1"]
+        site = self.site
+        load = site.rig.instruments[self.changes.load]
         with ExitStack() as undo:
             if kind in ("lock", "reader"):
-                other = undo.enter_context(closing(sqlite3.connect(self.store)))
+                other = undo.enter_context(closing(sqlite3.connect(site.store)))
                 other.execute("BEGIN IMMEDIATE" if kind == "lock" else "BEGIN")
                 other.execute("SELECT count(*) FROM sweep").fetchall()
             elif kind == "disk full":
-                db = self.keeper.writer().db
+                db = site.keeper.writer().db
                 db.execute("PRAGMA max_page_count = 1").fetchall()
                 undo.callback(
                     lambda: db.conn.execute("PRAGMA max_page_count = 99999999").fetchall()
@@ -137,31 +123,58 @@ class Soak:
                 undo.callback(setattr, load.faults, "dead", False)
                 undo.callback(load.power_cycle)
             elif kind == "sensor lost":
-                sensor = self.rig.device_of("refcell")
+                sensor = site.rig.device_of(self.changes.cell)
                 sensor.faults.at_random(1.0, ("hang up",))
                 undo.callback(sensor.faults.at_random, 0, ())
-            elif kind == "swap":
+            elif kind == "other load":
                 undo.callback(setattr, load, "identity", load.identity)
                 undo.callback(setattr, load.sink, "source", load.sink.source)
-                load.identity, load.sink.source = load.identity.replace("SIM", "X"), None
+                load.identity = load.identity.replace(self.changes.load_serial, "X999")
+                load.sink.source = None
             else:
-                step = self.chance.choice([-3600, 3650 * DAY, -3 * DAY, DAY - NOON // DAY * DAY])
-                self.clock.step(step)
-                undo.callback(self.clock.step, -step)
+                if kind in OUTAGES:
+                    site.power_cut(self.chance.randint(0, 40) * PERIOD)
+                if kind != "restart":
+                    site.set_clock(self.chance.choice(CLOCK_ERRORS))
+                undo.callback(site.set_clock, by_time_server=True)
+                if kind in OUTAGES:
+                    self.start()
             yield
 
-    def judge(self, measurement):
-        """Hold every unflagged sweep against the truth, its time included."""
-        self.taken += 1
-        sweep, result = measurement.sweep, measurement.result
-        if result.model.flags:
-            return
-        middle = self.true_time() - sweep.duration / 2
-        light = [self.weather.at(name, middle) for name in ("poa_global", "temp_module")]
-        truth = self.rig.designs["m1"].truth(*light)
-        found = [getattr(result.model, name) / truth[name] - 1 for name in ("i_sc", "v_oc", "p_mp")]
-        late = abs(sweep.time - middle) > 60
-        self.errors.append([*found, result.weather.poa_global - light[0], late, light[0]])
+    def fit(self, rig):
+        self.changes.fit(rig)
+        lost = ("silent", "garbled", "deaf")
+        rig.device_of(self.changes.load).faults.at_random(2e-4, lost, self.injected.total())
+
+    def heard(self, record):
+        if isinstance(record, Measurement):
+            sweep = record.sweep
+            middle = self.site.truth[sweep.uid] + sweep.duration / 2
+            light = [self.weather.at(name, middle) for name in ("poa_global", "temp_module")]
+            truth = self.site.rig.designs[sweep.module].truth(*light)
+            self.truth[sweep.uid] = *(truth[name] for name in ("i_sc", "v_oc", "p_mp")), light[0]
+
+    def judge(self, stores):
+        """Hold every unflagged sweep in the stores against the truth, its time included."""
+        sweeps = [row for store in stores for row in rows(store, "SELECT * FROM sweeps")]
+        is_late = {x["id"]: abs(seconds(x["time"]) - self.site.truth[x["id"]]) > 60 for x in sweeps}
+        marked = {x["id"] for x in sweeps if "clock_untrusted" in x["flags"]}
+        clean = [x for x in sweeps if x["flags"] == "[]"]
+        print(f"Sweeps taken {len(self.truth)}, stored {len(sweeps)}, unflagged {len(clean)}")
+        print(
+            f"With a wrong time: {sum(is_late.values())}, of which unmarked:",
+            sum(late and uid not in marked for uid, late in is_late.items()),
+            "- marked with a right time:",
+            sum(not is_late[uid] for uid in marked),
+        )
+        found = np.array(
+            [[x[name] for name in ("i_sc", "v_oc", "p_mp", "poa_global")] for x in clean]
+        )
+        truth = np.array([self.truth[x["id"]] for x in clean])
+        for name, chosen in (("all", slice(None)), ("above 400 W/m²", truth[:, 3] > 400)):
+            errors = 100 * np.abs(found / truth - 1)[chosen, :3].max(0)
+            poa = np.abs(found - truth)[chosen, 3].max()
+            print(f"Worst error, {name}: Isc, Voc, Pmp {errors.round(2)} %, POA {poa:.1f} W/m²")
 
 
 def levels():
@@ -175,31 +188,41 @@ def soak(days):
     # Simulated hours pass in less than the real seconds for which a lock is waited on.
     store_keeper._LOCK_SECONDS = 0.05
     with tempfile.TemporaryDirectory() as folder:
-        run = Soak(Path(folder) / "site.db", days)
+        run = Soak(folder, days)
         run.run()
-        stores = [*Path(folder).glob("site.db.damaged-?"), run.store]
-        slots = [
-            row for store in stores for row in rows(store, "SELECT * FROM slots ORDER BY time")
-        ]
-        stored = sum(rows(store, "SELECT count(*) AS n FROM sweep")[0]["n"] for store in stores)
-    covered = np.zeros(run.slots_in_all + 1, bool)
-    for slot in slots:
-        first = round((seconds(slot["time"]) - NOON) / PERIOD)
-        covered[max(first, 0) : max(first + slot["count"], 0)] = True
-    errors = np.abs(run.errors)
-    print("Faults:", dict(run.injected))
-    print("Slots:", dict(sum((Counter({s["outcome"]: s["count"]}) for s in slots), Counter())))
-    print("Slots with no account:", np.flatnonzero(~covered[2:]) + 2)
-    print(f"Sweeps taken {run.taken}, stored {stored}, unflagged {len(errors)}")
-    print("Unflagged with a wrong time:", int(errors[:, 4].sum()))
-    for name, chosen in (("all", errors), ("above 400 W/m²", errors[errors[:, 5] > 400])):
-        print(
-            f"Worst error unflagged, {name}: Isc, Voc, Pmp",
-            f"{(100 * chosen[:, :3].max(0)).round(2)} %,",
-            end=" ",
-        )
-        print(f"POA {chosen[:, 3].max():.1f} W/m²")
+        stores = [*Path(folder).glob("site.db.damaged-?"), run.site.store]
+        print("Faults and changes:", dict(sorted(run.injected.items())))
+        account([row for store in stores for row in rows(store, "SELECT * FROM slots")], run)
+        run.judge(stores)
+        with closing(open_for_writing(run.site.store)) as db:
+            reprocess(db, run.site.settings)
+        print("After reprocess:")
+        run.judge(stores)
+        run.alarms.report()
     print("MiB, threads and open files, by month:", run.levels)
+
+
+def account(slots, run):
+    """Counts in quarters of an hour from the start."""
+    covered, starts, phantoms = Counter(), Counter(), 0
+    for slot in slots:
+        first, width = (
+            round((seconds(slot["time"]) - NOON) / PERIOD),
+            round(slot["period"] / PERIOD),
+        )
+        end = first + slot["count"] * width
+        if first < 1 or NOON + (end - width) * PERIOD > run.site.true_time():
+            phantoms += slot["count"]
+        else:
+            covered.update(range(first, end))
+            starts.update(range(first, end, width))
+    holes = [each for each in range(1, max(covered)) if each not in covered]
+    # Nothing is due between the last short slot and the first long one.
+    long = {round((seconds(x["time"]) - NOON) / PERIOD) for x in slots if x["period"] > PERIOD}
+    print("Slots:", dict(sum((Counter({s["outcome"]: s["count"]}) for s in slots), Counter())))
+    print("Slots with no account:", [each for each in holes if each + 1 not in long])
+    print("Slots counted twice:", [each for each, count in starts.items() if count > 1])
+    print("Slots outside the true time:", phantoms)
 
 
 def writes(every):
@@ -213,7 +236,9 @@ def writes(every):
         flat_out.run(bench.site, flat_out.scheduled(bench.site, NOON, NOON + DAY))
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "site.db"
-        recorder, _ = open_store(StoreKeeper(store), SITE, bench.clock, FaultLog(bench.clock))
+        recorder, _ = open_store(
+            StoreKeeper(store), bench.site.settings, bench.clock, FaultLog(bench.clock)
+        )
         with recorder:
             recorder.flush(60)
             before = written()
