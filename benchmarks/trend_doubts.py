@@ -1,6 +1,7 @@
 """Rates and doubts of troubled records, beside RdTools: python -m benchmarks.trend_doubts
 
 RdTools is best kept in an environment of its own: name that one's python with --rdtools.
+Each run goes to standard error as it ends.
 """
 
 import argparse
@@ -145,17 +146,19 @@ def runs(cases, seeds, peer, cods):
             }
             holds = ours.rate is not None and ours.total_low <= truth <= ours.total_high
             named = bool(due) and set(due) <= set(ours.doubts)
-            yield {
+            row = {
                 "case": name,
+                "seed": seed,
                 "sound": not due,
                 **{key: np.nan if x is None else abs(x - truth) for key, x in rates.items()},
                 "total": np.nan if ours.rate is None else ours.total_high - ours.rate,
-                "holds": holds,
+                "holds": bool(holds),
                 "named": named,
-                "either": holds or named,
+                "either": bool(holds or named),
                 "other": bool(set(ours.doubts) - set(due)),
             }
-        print(f"seed {seed} is done", file=sys.stderr, flush=True)
+            print(json.dumps(row | {"doubts": ours.doubts}), file=sys.stderr, flush=True)
+            yield row
 
 
 def verdict(target, missed):

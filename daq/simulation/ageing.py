@@ -51,7 +51,7 @@ def write_config(path: Path) -> Config:
 
 
 def build_record(config: Config, years: int, reached: Callable[[float], None]) -> dict[str, float]:
-    """Returns each module's lasting rate [%/year] in bright light; tells `reached` the share done."""
+    """Each module's lasting rate [%/year] in bright light; tells `reached` the share done."""
     settings, site = config.settings, config.settings.site
     start, end = (
         datetime(year, 4, 1, tzinfo=settings.zone).timestamp()
