@@ -2,14 +2,13 @@
 
 from contextlib import closing
 
-from tests.units import misread_current, misread_light
-
 from config.settings import Settings
 from processing.sweep.timestamps import to_text
 from storage.store.database import open_for_writing
 from storage.store.notes import add_note
 from tests.sites import document
 from tests.storage.chronicle import entry, rename
+from tests.units import misread_current, misread_light
 
 CHANGES = ("swap_module", "replace_cell", "fit_spare_load", "rename", "recalibrate", "reschedule")
 

@@ -58,9 +58,10 @@ def open_store(
     keeper.inspect(wait=_INSPECTION_WAIT_SECONDS)
     try:
         memory = _recall(keeper.writer().db, settings)
-        if not memory.trusted_time and (damaged := kept_aside(keeper.path)):
+        if not (memory.trusted_time and memory.posts) and (damaged := kept_aside(keeper.path)):
             # What can still be read of the store before this one bridges the gap between them.
-            memory = _salvage(damaged[-1], settings, clock.now())
+            old = _salvage(damaged[-1], settings, clock.now())
+            memory = replace(memory, posts=old.posts) if memory.trusted_time else old
     except (StoreError, sqlite3.Error) as error:
         if not (may_pass(error) or is_damage(error)):
             keeper.close()

@@ -86,7 +86,8 @@ class Recorder:
                 count = slot.count + (run.count if run else 0)
                 lost = replace(run or slot, outcome="missed", cause=OVERFLOWED, count=count)
                 self._overflow[slot.module] = lost
-            elif not full:
+            # Deferred work is rare, and may be a verdict on what has been stored already.
+            elif not full or callable(record):
                 self._append(record)
 
     def flush(self, seconds: float) -> bool:

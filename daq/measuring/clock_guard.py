@@ -193,10 +193,14 @@ class ClockGuard:
             return
         if self._synchronised_since is None:
             self._synchronised_since = self._clock.monotonic()
-        if vouched or self._clock.monotonic() - self._synchronised_since >= _CONFIRMING_SECONDS:
+        stretch.vouched |= vouched
+        if (
+            synchronised
+            and self._clock.monotonic() - self._synchronised_since >= _CONFIRMING_SECONDS
+        ):
             stretch.confirmed = True
         if not self._has_judged:
-            self._has_judged = True
+            self._has_judged = synchronised
             # Twice, since a verdict falls with the stretch that gave it.
             for _ in range(2):
                 self._pass(by_right_clock(self._stretches))
@@ -207,7 +211,7 @@ class ClockGuard:
         now, expected = stretch.last, self.at_least()
         if now < EARLIEST:
             return f"the clock is before {to_text(EARLIEST)[:4]}"
-        if synchronised or stretch.confirmed or self._trusted is None:
+        if synchronised or stretch.confirmed or stretch.vouched or self._trusted is None:
             self._objection = None
             return None
         if now < self._trusted - _SLACK:
@@ -247,7 +251,10 @@ class ClockGuard:
     def _remember(self) -> None:
         latest = self._stretches[-1]
         # Not at every reading: the store's newest rows say how long the last stretch went on.
-        standing = [(x.id, x.confirmed, x.believed, x.doubted, x.verdict) for x in self._stretches]
+        standing = [
+            (x.id, x.confirmed, x.vouched, x.believed, x.doubted, x.verdict_id)
+            for x in self._stretches
+        ]
         known = self._remembered
         if not known or known[0] != standing or abs(known[1] - latest.offset) >= _SMALLEST_STEP:
             self._remembered = standing, latest.offset

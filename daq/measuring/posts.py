@@ -16,6 +16,7 @@ from sqlite_utils import Database
 from config.settings import Settings
 from daq.measuring.records import Record
 from drivers.catalogue import driver_class, options_of
+from processing.history.units import serial_in
 from storage.queries.latest import latest_event
 from storage.queries.selection import newest_config
 from storage.store.memos import read_memo, write_memo
@@ -141,6 +142,9 @@ def post_of(settings: Settings, name: str, identity: str = "") -> Post:
     modules = [key for key, each in settings.modules.items() if name in (each.load, each.switch)]
     sensors = [key for key, each in settings.sensors.items() if each.instrument == name]
     unit = _BUS_ADDRESS.sub("", identity)
+    if serial := serial_in(unit, of_load=True):
+        # What follows is the firmware's version.
+        unit = unit.rpartition(serial)[0] + serial
     is_own = _NUMBER.search(unit.removeprefix(driver_class(instrument.driver).title))
     place = f"{options.endpoint()} {options.position()}"
     return Post(name, place, sorted(modules + sensors), unit if is_own else None)

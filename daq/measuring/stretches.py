@@ -22,7 +22,9 @@ class Stretch:
     began_running: bool
     """Whether it began with a step while ivdaq ran, and not at a start."""
     confirmed: bool = False
-    """By a time server or the operator."""
+    """By a time server."""
+    vouched: bool = False
+    """By the operator, whose word holds until a time server measures it."""
     believed: bool = False
     doubted: bool = False
     """Each says that it was so at some time."""
@@ -64,7 +66,7 @@ def by_right_clock(stretches: Sequence[Stretch]) -> Iterator[Finding]:
             yield each, RIGHT
         elif each.boot != right.boot:
             if each.last < EARLIEST or (
-                not each.confirmed and each.last > right.last + each.tolerance
+                not (each.confirmed or each.vouched) and each.last > right.last + each.tolerance
             ):
                 yield each, WRONG
             elif each.has_lost_its_judge(stretches):
@@ -86,7 +88,7 @@ def since_last_agreement(stretches: Sequence[Stretch]) -> Sequence[Stretch]:
         each = stretches[place]
         if each.believed and each.verdict != WRONG and each.agrees_with(stretches[-1]):
             return stretches[place:]
-        if each.confirmed:
+        if each.confirmed or each.vouched:
             break
     return ()
 

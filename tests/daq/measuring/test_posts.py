@@ -60,6 +60,7 @@ def posts():
     ("settings", "units"),
     [
         (bench(), {"load1": B, "load2": A}),
+        (bench(), {"load1": B.replace("1.37", "1.42"), "load2": A.replace("1.37", "1.42")}),
         (bench("east 0 m1", "west 1 m2"), {"east": B, "west": A}),
         (bench("east 0 a", "west 1 b"), {"east": B, "west": A}),
         (bench("load2 0 m1", "load1 1 m2"), {"load2": B, "load1": A}),
@@ -69,7 +70,15 @@ def posts():
         (bench("load1 0 m1", "load2 1 m2", "load3 2 m3"), {"load1": C, "load3": A}),
     ],
     ids=[
-        *("crossed", "renamed", "all renamed", "names exchanged", "formerly", "vague identity"),
+        "crossed",
+        *(
+            "new firmware",
+            "renamed",
+            "all renamed",
+            "names exchanged",
+            "formerly",
+            "vague identity",
+        ),
         *("pushed along by a new one", "crossed with a new one"),
     ],
 )

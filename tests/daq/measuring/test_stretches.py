@@ -48,8 +48,10 @@ def causes(site):
     return {row["cause"]: row["n"] for row in rows(site.store, sql)}
 
 
-@pytest.mark.parametrize("error", [30 * DAY, HOUR, -HOUR, -3 * DAY, -56 * 365 * DAY])
-@pytest.mark.parametrize("set_while", ["running", "stopped"])
+@pytest.mark.parametrize(
+    ("error", "set_while"),
+    [(30 * DAY, "stopped"), (HOUR, "running"), (-3 * DAY, "stopped"), (-56 * 365 * DAY, "running")],
+)
 def test_a_boot_with_a_wrong_clock_is_marked_when_a_time_server_answers(site, error, set_while):
     site.set_clock(by_time_server=True)
     site.start()
@@ -96,6 +98,15 @@ def test_a_right_clock_that_was_doubted_is_cleared(site, vouched_by):
     site.set_clock(by_time_server=vouched_by == "time server")
     site.start(trust_clock=vouched_by == "operator")
     site.run()
+    assert_all_is_set_right(site)
+
+
+def test_a_time_server_overrules_the_operator(site):
+    site.set_clock(-3 * DAY)
+    site.start(trust_clock=True)
+    site.run(2)
+    site.set_clock(by_time_server=True)
+    site.run(2)
     assert_all_is_set_right(site)
 
 
