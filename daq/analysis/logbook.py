@@ -21,6 +21,8 @@ class Entry(NamedTuple):
     time: pd.Timestamp
     kind: str
     """One of CHANGES, `cleaning`, `sensor_cleaning` or `other`. The sensor is the irradiance's."""
+    of_site: bool = False
+    """Whether the note names no module and no sensor."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,13 @@ class LogBook:
     def shifted(self, offset: pd.Timedelta) -> "LogBook":
         return replace(
             self,
-            entries=tuple(Entry(time + offset, kind) for time, kind in self.entries),
+            entries=tuple(x._replace(time=x.time + offset) for x in self.entries),
             excluded=tuple((first + offset, end + offset) for first, end in self.excluded),
             specimens=tuple((time and time + offset, name) for time, name in self.specimens),
         )
 
     def times(self, *kinds: str) -> list[pd.Timestamp]:
-        return sorted(time for time, kind in self.entries if kind in kinds)
+        return sorted(each.time for each in self.entries if each.kind in kinds)
 
 
 def log_book(
@@ -63,7 +65,7 @@ def log_book(
             last = pd.Timestamp(note.until or note.time).tz_localize(None)
             excluded.append((time, last + pd.Timedelta(milliseconds=1)))
         else:
-            entries.append(Entry(time, note.kind))
+            entries.append(Entry(time, note.kind, of_site=note.module is None))
     specimens = tuple(
         (None if each.since is None else _moment(each.since), each.name)
         for each in specimens_of(db, site, module, settings)

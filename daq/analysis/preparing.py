@@ -9,7 +9,7 @@ import pandas as pd
 from daq.analysis.logbook import LogBook
 from daq.analysis.record import Candidate, Record, System
 from processing.trends.checks.course import Spell, outside, thinned
-from processing.trends.checks.withheld import idle_to_the_end, lasting
+from processing.trends.checks.withheld import idle_spells, lasting
 from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
 from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
 from processing.trends.types import Array, Mask
@@ -82,7 +82,7 @@ def prepare(
         book.shifted(offset),
         {name: x.set_axis(x.index + offset) for name, x in witnesses.items()},
         chosen,
-        idle and (idle[0] + offset, idle[1] + offset),
+        tuple((first + offset, end + offset) for first, end in idle),
         lit.set_axis(lit.index + offset),
     )
 
@@ -93,14 +93,14 @@ def _lit(screen: Screen) -> pd.DataFrame:
     return thinned(lit[judged & (lit["p_mp"] > 0) & (lit["poa_global"] >= 50)])
 
 
-def _screen_output(screen: Screen, output: str, *, dated: bool) -> Spell | None:
-    """Keep what works and is usable, or shows a lasting loss. Returns a last spell of no output."""
+def _screen_output(screen: Screen, output: str, *, dated: bool) -> list[Spell]:
+    """Keep what works and is usable, or shows a lasting loss. Returns the spells of no output."""
     values, poa, withheld = screen[output], screen["poa_global"], screen["withheld"].to_numpy() == 1
     working, usable = producing(values, poa), screen["usable"].to_numpy() != 0
-    idle = None
+    idle = []
     if dated and len(screen):
         nothing = ~working & (values.notna().to_numpy() | withheld)
-        idle = idle_to_the_end(nothing & ~(screen["temp_air"].to_numpy() < _THAW), working, poa)
+        idle = idle_spells(nothing & ~(screen["temp_air"].to_numpy() < _THAW), working, poa)
         usable |= lasting(values, poa, withheld & working & ~usable)
     screen.keep("no_output", working)
     screen.keep("unusable", usable[working])

@@ -76,8 +76,8 @@ class Record:
     """What the site's other irradiance sensors read at the times of the samples."""
     chosen: tuple[str, ...] = ()
     """The quantities whose sensor the user chose."""
-    idle: Spell | None = None
-    """The record's last weeks, if the module gave nothing in them."""
+    idle: tuple[Spell, ...] = ()
+    """The spells of weeks in which the module gave nothing."""
     lit: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Some thousands of the samples in daylight, among them those that disagree with their POA."""
     sensor: str | None = None

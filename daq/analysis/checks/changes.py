@@ -43,9 +43,7 @@ def noted_changes(record: Record) -> dict[pd.Timestamp, str]:
 
 
 def is_noted(record: Record, day: pd.Timestamp) -> bool:
-    return any(
-        abs(time - day) <= NEAR for time, kind in record.book.entries if "cleaning" not in kind
-    )
+    return any(abs(x.time - day) <= NEAR for x in record.book.entries if "cleaning" not in x.kind)
 
 
 def check_dirt(found: Examination) -> list[pd.Timestamp] | None:

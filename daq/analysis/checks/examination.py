@@ -10,7 +10,7 @@ from daq.analysis.checks import changes, irradiance, offsets, weather
 from daq.analysis.checks.findings import DOUBTS, Event, Examination, spell_event
 from daq.analysis.checks.views import logs_of
 from daq.analysis.record import Record, points_of
-from processing.trends.timeline import by_week, times_of
+from processing.trends.timeline import DAY, by_week, times_of
 from processing.trends.types import Unanswerable
 
 
@@ -27,7 +27,9 @@ def _examine(record: Record) -> Examination:
     found = Examination(record, record)
     if record.samples.empty or times_of(record.samples).hasnans:
         return found
-    found.events += [spell_event(x, "excluded", None, noted=True) for x in record.book.excluded]
+    first, last = times_of(record.samples)[[0, -1]]
+    excluded = (x for x in record.book.excluded if x[0] < last + DAY and first - DAY < x[1])
+    found.events += [spell_event(x, "excluded", None, noted=True) for x in excluded]
     # Each check looks at what those before it have mended.
     for check in (
         weather.check_clock,
@@ -39,9 +41,10 @@ def _examine(record: Record) -> Examination:
         with suppress(Unanswerable):
             check(found)
     found.ageing = found.record
-    for check in (offsets.check_shape, irradiance.check_gain, _check_idle):
+    for check in (offsets.check_shape, irradiance.check_gain):
         with suppress(Unanswerable):
             check(found)
+    _check_idle(found, record)
     order = [*DOUBTS, None]
     found.findings.sort(key=lambda each: order.index(each.doubt))
     found.events.sort(key=lambda each: each.date)
@@ -64,14 +67,17 @@ def _check_course(found: Examination) -> None:
     irradiance.check_sky(found, [x for x in unsure if x < times_of(found.record.samples)[-1]])
 
 
-def _check_idle(found: Examination) -> None:
-    if idle := found.record.idle:
-        day = idle[0]
-        found.events.append(
-            Event(day.date(), "failure", -100.0, changes.is_noted(found.record, day))
-        )
+def _check_idle(found: Examination, record: Record) -> None:
+    """A spell of no output does nothing to a rate, and is a doubt only if it never ended."""
+    bright = times_of(record.samples)[record.samples["poa_global"] >= record.filters.annual_min_poa]
+    for first, end in record.idle:
+        noted = any(changes.is_noted(record, day) for day in (first, end))
+        if (bright >= end - DAY).any():
+            found.events.append(spell_event((first, end), "outage", -100.0, noted=noted))
+            continue
+        found.events.append(Event(first.date(), "failure", -100.0, noted))
         found.say(
             "failure",
-            f"the module has failed, or is cut off: since {day:%Y-%m-%d} it gives nothing in "
+            f"the module has failed, or is cut off: since {first:%Y-%m-%d} it gives nothing in "
             "sunshine; rates and projections are those of the time before",
         )

@@ -5,9 +5,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from daq.analysis.checks.changes import FAILURE, is_noted, percent, report_failure, scaled
+from daq.analysis.checks.changes import FAILURE, NEAR, is_noted, percent, report_failure, scaled
 from daq.analysis.checks.findings import EVENTS, Event, Examination
 from daq.analysis.checks.views import logs_of
+from daq.analysis.logbook import CHANGES
 from processing.trends.checks.course import Course, Size
 from processing.trends.correction import FOLLOWS_LIGHT
 from processing.trends.timeline import DAY, has_two_years, times_of, years_since
@@ -48,10 +49,7 @@ def check_gradual_failure(found: Examination, kinds: Kinds) -> None:
 
 def take_out_steps(found: Examination, kinds: Kinds) -> None:
     """Each parameter has its own offsets. They are fitted beside any early loss, which stays."""
-    course = _course(found, "p_mp", kinds)
-    sizes, least = course.fitted(), found.record.filters.min_step / 2
-    slight = [x for x, size in zip(course.breaks, sizes, strict=True) if abs(size) < least]
-    kinds = {day: kind for day, kind in kinds.items() if kind != "step" or day not in slight}
+    kinds = _worth_a_level(found, kinds)
     if not (course := _course(found, "p_mp", kinds)).breaks:
         return
     settling = course.settling() if has_two_years(course.weeks) else None
@@ -70,6 +68,18 @@ def take_out_steps(found: Examination, kinds: Kinds) -> None:
                     levels -= light.reindex(levels.index, method="ffill").fillna(0)
                 record = scaled(record, [parameter], levels, of_power=parameter == "p_mp")
     found.record = scaled(record, ["poa_global"], -light) if of_sensor else record
+
+
+def _worth_a_level(found: Examination, kinds: Kinds) -> Kinds:
+    """Each level costs precision, so a repair to the site at large gets one only if it shows."""
+    record, course, kept = found.record, _course(found, "p_mp", kinds), dict(kinds)
+    own = [x.time for x in record.book.entries if x.kind in CHANGES and not x.of_site]
+    for day, size in zip(course.breaks, course.offsets(), strict=True):
+        vague = kinds[day] == "repair" and all(abs(day - time) > NEAR for time in own)
+        slight = kinds[day] == "step" and not size.exceeds(record.filters.min_step / 2, 0)
+        if slight or (vague and not size.exceeds(0)):
+            del kept[day]
+    return kept
 
 
 def check_shape(found: Examination) -> None:

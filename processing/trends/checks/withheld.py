@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from processing.trends.checks.course import Spell
-from processing.trends.timeline import DAY, days_of, times_of
+from processing.trends.timeline import DAY, days_of
 from processing.trends.types import Mask
 
 _BRIGHT = 300.0  # W/m²
@@ -35,12 +35,11 @@ def lasting(output: pd.Series, poa: pd.Series, withheld: Mask) -> Mask:
     return np.asarray(withheld & rule & (np.abs(per_light / usual - 1) < _ALIKE))
 
 
-def idle_to_the_end(idle: Mask, working: Mask, poa: pd.Series) -> Spell | None:
-    """The last weeks of a record, if the module gave nothing in the sunshine of any of them."""
-    times, bright = times_of(poa), (poa >= _BRIGHT).to_numpy()
-    if not (working & bright).any():
-        return None
-    days = times[idle & bright & (times > times[working & bright][-1])].normalize().unique()
-    if len(days) < _FEWEST_DAYS or days[-1] - days[0] < _SHORTEST:
-        return None
-    return days[0], days[-1] + DAY
+def idle_spells(idle: Mask, working: Mask, poa: pd.Series) -> list[Spell]:
+    """The spells of weeks in whose sunshine a module that had worked gave nothing."""
+    bright = (poa >= _BRIGHT).to_numpy()
+    worked = np.cumsum(working & bright)
+    dead = idle & bright & (worked > 0)
+    runs = pd.Series(days_of(poa)[dead]).groupby(worked[dead]).agg(["first", "last", "nunique"])
+    runs = runs[(runs["nunique"] >= _FEWEST_DAYS) & (runs["last"] - runs["first"] >= _SHORTEST)]
+    return list(zip(runs["first"], runs["last"] + DAY, strict=True))

@@ -11,6 +11,7 @@ from benchmarks.troubled_records import WEATHER, date_of, record_of
 from daq import analysis
 from daq.analysis.checks.findings import Event, Finding
 from daq.analysis.degradation import rate_of
+from daq.analysis.logbook import Entry
 from daq.analysis.record import Point
 
 pytestmark = pytest.mark.xdist_group("doubts")
@@ -105,6 +106,14 @@ def test_an_outage_that_ends_is_left_out_and_is_no_failure(site):
     assert is_near(event, first)
     assert abs(event.until - date_of(end).date()).days <= 5
     assert found.rate == pytest.approx(site.truth(), abs=0.1)
+
+
+def test_weeks_of_no_output_are_an_event_and_a_repair_elsewhere_costs_nothing(site):
+    site.current = np.where((site.years > 2) & (site.years < 2.2), 0.002, 1)
+    site.notes.append(Entry(date_of(3.5), "repair", of_site=True))
+    found = power(site, ["p_mp", *WEATHER])
+    assert [(x.kind, x.size) for x in found.events] == [("outage", -100)]
+    assert (found.doubts, found.rate) == ((), found.unadjusted_rate)
 
 
 def test_dirt_is_told_from_ageing_and_its_cost_is_given(site):
