@@ -1,5 +1,6 @@
 """`ivdaq import`."""
 
+import dataclasses
 from collections import Counter
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Annotated
@@ -37,11 +38,19 @@ def import_files(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     column: ColumnOption = None,
+    energy: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WORD",
+            help="What a file does not say of its energy: interval or count; that a time is the "
+            "start, middle or end of its interval; ac or dc. Repeatable.",
+        ),
+    ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="First take out what these files brought in before.")
     ] = False,
 ) -> None:
-    """Load curves, sweep parameters, power or weather; creates the store if need be."""
+    """Load curves, sweep parameters, power, energy or weather; creates the store if need be."""
     from storage.files import FileError
     from storage.files.folders import printable
     from storage.imports.importer import Importer
@@ -53,6 +62,7 @@ def import_files(
     settings = loaded.settings if loaded else None
     zone = settings.site.timezone if settings else "UTC"
     options = read_options(timezone, date_order, column, zone)
+    options = dataclasses.replace(options, energy=_energy_words(energy or []))
     reading = Reading(files, options)
     replacing = [found.path for found in reading.files] if replace else []
     added, importer = [], None
@@ -77,13 +87,27 @@ def import_files(
     reading.conclude()
 
 
+def _energy_words(given: list[str]) -> tuple[str, ...]:
+    from storage.files.contents import ENERGY_WORDS
+
+    words = {word.strip().lower() for each in given for word in each.split(",")}
+    for word in words.difference(*ENERGY_WORDS):
+        choices = "; ".join(" or ".join(group) for group in ENERGY_WORDS)
+        raise WrongUsage(f"--energy {word!r} is unknown; choose from {choices}")
+    for group in ENERGY_WORDS:
+        if len(words.intersection(group)) > 1:
+            raise WrongUsage(f"--energy takes only one of {', '.join(group)}")
+    return tuple(sorted(words))
+
+
 def _summary(added: list["Added"]) -> str:
     sweeps, joined, readings, power, present = (
         sum(getattr(each, name) for each in added)
         for name in ("sweeps", "joined", "readings", "power", "present")
     )
     counts = (sweeps, "sweep"), (readings, "weather reading"), (power, "power value")
-    new = ", ".join(counted(count, noun) for count, noun in counts if count)
+    energy = sum(each.energy for each in added), "energy value"
+    new = ", ".join(counted(count, noun) for count, noun in (*counts, energy) if count)
     lines = [f"Added {new or 'nothing new'} from {counted(len(added), 'file')}."]
     if removed := sum((each.removed for each in added), Counter[str]()):
         parts = [f"{counted(count, 'row')} of {name}" for name, count in removed.items()]

@@ -1,7 +1,8 @@
-"""Read curves, sweep parameters, power and weather from the files of tracers and loggers."""
+"""Read curves, sweep parameters, power, energy and weather from other programs' files."""
 
 from storage.files.contents import (
     Contents,
+    EnergyLog,
     FileError,
     FileSweep,
     NothingKnown,
@@ -13,6 +14,7 @@ from storage.files.detection import read_file
 
 __all__ = [
     "Contents",
+    "EnergyLog",
     "FileError",
     "FileSweep",
     "NothingKnown",

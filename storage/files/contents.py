@@ -1,4 +1,4 @@
-"""What a file holds, whatever its format. Units: V, A, W, W/m², °C, m/s, Unix seconds."""
+"""What a file holds, whatever its format. Units: V, A, W, Wh, W/m², °C, m/s, Unix seconds."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from storage.files.spool import Spool
 
 MAX_POINTS = 100_000
+
+ENERGY_WORDS = (("interval", "count"), ("start", "middle", "end"), ("ac", "dc"))
 
 Floats = NDArray[np.float64]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -32,6 +34,8 @@ class ReadOptions:
     date_order: DateOrder | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     """Role, such as `v` or `i[mA]`, to a column's name or its number from 1."""
+    energy: tuple[str, ...] = ()
+    """What the user says of energy: at most one word of each of ENERGY_WORDS."""
 
 
 @dataclass
@@ -106,6 +110,18 @@ class PowerLog:
     ac: bool = False
 
 
+@dataclass(frozen=True)
+class EnergyLog:
+    """The Wh of a module or system in each `duration` from `time`, in time order."""
+
+    column: str
+    time: Floats
+    duration: Floats
+    energy: Floats
+    module: str | None = None
+    ac: bool = True
+
+
 @dataclass
 class Contents:
     format: str = "table"
@@ -113,6 +129,7 @@ class Contents:
     weather: list[Series] = field(default_factory=list)
     """The best column of each quantity comes first."""
     power: list[PowerLog] = field(default_factory=list)
+    energy: list[EnergyLog] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     utc_offset: int | None = None
     """Seconds, when the file itself states one fixed zone."""
@@ -128,10 +145,11 @@ class Contents:
 
     def module_names(self) -> set[str | None]:
         """None stands for rows that name no module."""
-        return {sweep.module for sweep in self.sweeps} | {log.module for log in self.power}
+        logged = {log.module for log in self.power} | {log.module for log in self.energy}
+        return {sweep.module for sweep in self.sweeps} | logged
 
     def is_empty(self) -> bool:
-        return not (self.sweeps or self.weather or self.power)
+        return not (self.sweeps or self.weather or self.power or self.energy)
 
 
 def quoted(text: object) -> str:

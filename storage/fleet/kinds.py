@@ -113,5 +113,5 @@ POWER = Kind(
     "module",
     ".parq",
     pa.schema(_POWER),
-    ("time", "side", "raw_power", "clock"),
+    ("time", "side", "duration", "raw_power", "clock"),
 )

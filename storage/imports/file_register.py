@@ -119,6 +119,8 @@ class Register:
             date_order=options.date_order,
             columns=dict(options.columns),
             fingerprint=_fingerprint(contents),
+            energy=list(options.energy),
+            energy_fingerprint=_energy_fingerprint(contents),
             module=module or printable(path.absolute().parent.resolve().name) or "module",
             module_given=module is not None,
             cells_in_series=cells.pop() if len(cells) == 1 else None,
@@ -128,7 +130,9 @@ class Register:
             source.module, source.module_given = earlier[-1].module, earlier[-1].module_given
         for other in (each for each in earlier if each.id not in kept):
             clock = (other.timezone, other.date_order) != (source.timezone, source.date_order)
-            if other.fingerprint != source.fingerprint and (clock or other.module == source.module):
+            energies = {other.energy_fingerprint, source.energy_fingerprint} - {""}
+            differs = other.fingerprint != source.fingerprint or len(energies) > 1
+            if differs and (clock or other.module == source.module):
                 raise FileError(
                     f"it was imported before ({_reading_of(other)}) and reads differently now "
                     f"({_reading_of(source)}); give --replace to put this reading in its place"
@@ -137,7 +141,7 @@ class Register:
             if _choices(other) == _choices(source):
                 return other, []
         rivals = [each for each in earlier if each.id not in kept]
-        warnings = self._doubts(source, rivals if contents.sweeps or contents.power else [])
+        warnings = self._doubts(source, rivals if contents.module_names() else [])
         with self._writer.transaction():
             add_source(self._writer.db, source, time.time())
         self._note(source)
@@ -155,7 +159,8 @@ class Register:
                 f"an earlier file of this name was read in {zones.pop()}, this one in "
                 f"{source.timezone}; rows that are in both are now in the store twice"
             )
-        if any(s.fingerprint == source.fingerprint and s.module != source.module for s in earlier):
+        alike = [s for s in earlier if s.energy_fingerprint == source.energy_fingerprint]
+        if any(s.fingerprint == source.fingerprint and s.module != source.module for s in alike):
             warnings.append(
                 f"this file was imported before without --module {source.module}; rows that "
                 "are now under two names are kept, and --replace would keep only these"
@@ -171,7 +176,8 @@ def _gives_up(
     Raises FileError for weather and power, which leave a collected store only with their file.
     """
     clock = (old.timezone, old.date_order) != (contents.timezone, options.date_order)
-    differs = module in brought.modules and old.fingerprint != _fingerprint(contents)
+    read = _fingerprint(contents), old.energy_fingerprint and _energy_fingerprint(contents)
+    differs = module in brought.modules and (old.fingerprint, old.energy_fingerprint) != read
     if (clock and brought.readings) or (differs and (brought.power[module] or old.joined)):
         others = ", ".join(sorted(brought.modules - {module})[:12])
         raise FileError(
@@ -182,7 +188,7 @@ def _gives_up(
 
 
 def _choices(source: Source) -> tuple[object, ...]:
-    return source.module, source.module_given, source.columns
+    return source.module, source.module_given, source.columns, source.energy_fingerprint
 
 
 def _digest(path: Path) -> str:
@@ -206,8 +212,18 @@ def _fingerprint(contents: Contents) -> str:
     return digest.hexdigest()[:32]
 
 
+def _energy_fingerprint(contents: Contents) -> str:
+    """Apart from the rest, so that a file's energy can be added to its stored weather."""
+    digest = hashlib.sha256()
+    for log in contents.energy:
+        digest.update(repr((log.module, log.ac)).encode())
+        digest.update(log.time.tobytes() + log.duration.tobytes() + log.energy.tobytes())
+    return digest.hexdigest()[:32] if contents.energy else ""
+
+
 def _reading_of(source: Source) -> str:
     said = [f"times in {source.timezone}"] if source.timezone else []
     said += [f"dates as {source.date_order}"] if source.date_order else []
     said += [f"--column {role}={name}" for role, name in source.columns.items()]
+    said += [f"--energy {word}" for word in source.energy]
     return ", ".join(said) or "no options"

@@ -73,6 +73,9 @@ class Importer:
         for log in contents.power:
             if log.module in names:
                 rows.power(log, names[log.module])
+        for meter in contents.energy:
+            if meter.module in names:
+                rows.energy(meter, names[meter.module])
         if contents.weather:
             times = np.concatenate([series.time[[0, -1]] for series in contents.weather])
             reach = max(LONGEST_GAP.values())

@@ -4,12 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from processing.sweep.calibration import Calibrator
-from storage.files import PowerLog, Series
+from processing.sweep.timestamps import from_text, to_text
+from storage.files import EnergyLog, PowerLog, Series
 from storage.files.contents import Floats
 from storage.files.tables.columns import Rows
 from storage.files.tables.roles import UNPLACED
@@ -23,6 +25,11 @@ _ADD_POWER = (
     "INSERT INTO operating_point (module, source, side, time, power, voltage, current) "
     "VALUES (?,?,?,?,?,?,?)"
 )
+_ADD_ENERGY = (
+    "INSERT INTO operating_point (module, source, side, time, duration, energy) "
+    "VALUES (?,?,?,?,?,?)"
+)
+_METERED = "power IS NULL AND energy IS NOT NULL"
 
 
 class _Batch(NamedTuple):
@@ -39,6 +46,7 @@ class Added:
     """Sweeps that the store had, to which this file added points, a time or weather."""
     readings: int = 0
     power: int = 0
+    energy: int = 0
     present: int = 0
     """Rows of any kind that the store had already."""
     removed: Counter[str] = field(default_factory=Counter)
@@ -100,7 +108,8 @@ class RowImport:
             with self.pacer.transaction():
                 module = self.writer.module_id(self.source.site, name)
                 stored = self._stored(
-                    "power FROM operating_point WHERE module = ? AND side = ?",
+                    "power FROM operating_point WHERE module = ? AND side = ? "
+                    f"AND NOT ({_METERED})",
                     [module, side],
                     batch,
                 )
@@ -111,6 +120,43 @@ class RowImport:
             self.added.power += len(new)
             self.added.present += len(batch.rows) - len(new)
         self._warn_of(differing, f"power values of {name!r}")
+
+    def energy(self, log: EnergyLog, name: str) -> None:
+        """No time is counted twice: an interval that overlaps a stored one is left out."""
+        self.added.modules[name] = None
+        side, differing, overlapping = "ac" if log.ac else "dc", 0, 0
+        for batch in _distinct(log.time, log.energy):
+            start, duration = log.time[batch.rows], log.duration[batch.rows]
+            with self.pacer.transaction():
+                module = self.writer.module_id(self.source.site, name)
+                stored = self._metered(module, side, start[0], (start + duration).max())
+                # A second's leeway, for times that were rounded.
+                later = stored[(stored[:, 0] + stored[:, 1]).searchsorted(start + 1)]
+                free = later[:, 0] >= start + duration - 1
+                rows = zip(batch.times, duration.tolist(), batch.values, strict=True)
+                new = [(module, self.source.id, side, *row) for row in compress(rows, free)]
+                self.writer.db.conn.executemany(_ADD_ENERGY, new)
+            same = (np.abs(later[:, 0] - start) < 1) & (np.abs(later[:, 1] - duration) < 1)
+            differing += int((same & ~np.isclose(later[:, 2], batch.values)).sum())
+            overlapping += int((~free & ~same).sum())
+            self.added.energy += len(new)
+            self.added.present += int(same.sum())
+        self._warn_of(differing, f"energy values of {name!r}")
+        if overlapping:
+            self.added.warnings.append(
+                f"{overlapping:,} intervals of {name!r} overlap others whose energy is stored, and "
+                "are left out; to keep both, give this file another name with --module"
+            )
+
+    def _metered(self, module: int, side: str, first: float, last: float) -> Floats:
+        """Start, duration and energy of the stored rows round a span, and of one at infinity."""
+        rows = f"FROM operating_point WHERE module = ?1 AND side = ?2 AND {_METERED}"
+        since = f"coalesce((SELECT time {rows} AND time <= ?3 ORDER BY time DESC LIMIT 1), ?3)"
+        found = self.sql(
+            f"SELECT time, duration, energy {rows} AND time BETWEEN {since} AND ?4 ORDER BY time",
+            [module, side, to_text(first), to_text(last)],
+        )
+        return np.array([*((from_text(time), *rest) for time, *rest in found), (math.inf, 0, 0)])
 
     def _stored(
         self, query: str, values: Sequence[object], batch: _Batch

@@ -23,6 +23,9 @@ class Source:
     columns: dict[str, str] = field(default_factory=dict)
     fingerprint: str = ""
     """A digest of what was read, which differs when the same file is read another way."""
+    energy: list[str] = field(default_factory=list)
+    """The words of --energy."""
+    energy_fingerprint: str = ""
     module: str = ""
     """The module of rows that name none."""
     module_given: bool = False

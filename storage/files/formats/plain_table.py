@@ -1,10 +1,12 @@
 """Any table: decide what kind it is, and hand it to the reader of that kind."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from storage.files.contents import Contents, FileError, FileSweep, NothingKnown, ReadOptions, quoted
+from storage.files.tables.energy import energy_logs, irradiation_series
 from storage.files.tables.header import Column, find_header
 from storage.files.tables.packed_curves import is_packed
 from storage.files.tables.point_columns import wide_curves
@@ -35,7 +37,7 @@ def read_table(table: Table) -> None:
     contents = table.contents
     if not table.header.named:
         _name_bare_columns(table)
-    sweeps = _sweeps(table)
+    sweeps = None if _is_of_energy(table) else _sweeps(table)
     if sweeps is not None:
         before = len(contents.sweeps)
         contents.sweeps.extend(
@@ -51,10 +53,30 @@ def read_table(table: Table) -> None:
         raise _unrecognised(table)
     times = table.times.whole()
     weather, power = weather_series(table, times), power_logs(table, times)
-    if not weather and not power:
+    energy = []
+    try:
+        energy = energy_logs(table, times, beside_power=bool(power))
+        weather += irradiation_series(table, times)
+    except FileError as error:
+        if not (weather or power) or any(x.chosen for x in table.find("energy")):
+            raise
+        contents.warn(f"its energy is left out: {error}")
+    if not (weather or power or energy):
         raise _unrecognised(table)
     contents.weather += weather
     contents.power += power
+    contents.energy += energy
+
+
+def _is_of_energy(table: Table) -> bool:
+    """Beside a day's energy, a peak power is no sweep's, and an id no curve's."""
+    energy = table.find("energy")
+    if not energy or table.times is None:
+        return False
+    if energy[0].chosen or any(x.name == "duration" for x in table.columns):
+        return True
+    peaks = all(re.search("(?i)(peak|max).*power", x.name) for x in table.find(*PARAMETERS))
+    return peaks and not table.find("v", "i", "points")
 
 
 def _sweeps(table: Table) -> Iterable[FileSweep] | None:
@@ -123,11 +145,11 @@ def _unrecognised(table: Table) -> FileError:
     units = (meaning(column.name).unit for column in table.columns)
     if any(unit and unit.dimension == "current density" for unit in units):
         return FileError("the current is a density; multiply it by the cell's area first")
-    if table.find("power", *WEATHER, *UNPLACED) and not table.find("v", "i"):
+    if table.find("power", "energy", *WEATHER, *UNPLACED) and not table.find("v", "i"):
         cause = "; ".join(table.contents.warnings[-1:]) or "name it with --column time=NAME"
         return FileError(f"no column of dates and times among {listed}: {cause}")
     kind = FileError if table.find("v", "i") else NothingKnown
     return kind(
-        f"no voltage and current, sweep parameters, power or weather among {listed}; "
+        f"no voltage and current, sweep parameters, power, energy or weather among {listed}; "
         "name the columns, as in --column v=NAME --column i=NAME"
     )

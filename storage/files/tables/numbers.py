@@ -19,7 +19,7 @@ _MISSING = re.compile(r"|[-–—?.*]+|[-+]?(nan|inf|infinity|∞)|n[/.]?a\.?|n[
 _SHAPE = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(e[-+]?\d+)?", re.I | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _PLAIN = {mark: re.compile(rf"-?\d+(\{mark}\d+)?", re.ASCII) for mark in ".,"}
-_WITH_UNIT = re.compile(r"(.*\d)\s?([mkµμ]?[VAW]|k?W/m[2²]|°[CF]|m/s|%)")
+_WITH_UNIT = re.compile(r"(.*\d)\s?([mkMG]?Wh|[mkµμ]?[VAW]|k?W/m[2²]|°[CF]|m/s|%)")
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 

@@ -23,8 +23,12 @@ DIMENSIONS = {
     **dict.fromkeys(("temp_module", "temp_air", "temperature"), "temperature"),
     "wind_speed": "speed",
     "ff": "fraction",
+    "energy": "energy",
 }
-MAPPABLE = ("v", "i", "points", "curve", "module", "time", "date", *PARAMETERS, "power", *WEATHER)
+MAPPABLE = (
+    *("v", "i", "points", "curve", "module", "time", "date"),
+    *(*PARAMETERS, "power", "energy", *WEATHER),
+)
 
 _MPP = r"(mpp?|pmax|max|mxp|m|peak|atpmax)"
 _OWN = r"(raw|meas|measured|pv|dc|module|panel|cell|dut|load|sweep|iv|corr)?"
@@ -39,6 +43,7 @@ _NAMES = {
     "v": rf"{_OWN}([vu]|volts?|voltages?|spannung|tensione?|tensao|voltaje|电压|電圧){_OWN}\d*",
     "i": rf"{_OWN}(i|amps?|amperes?|currents?|curr|strom|courant|corr?i?ente|电流|電流){_OWN}\d*",
     "power": rf"{_OWN}(p|pac|watts?|leistung|puissance|potencia){_OWN}",
+    "energy": r"(ac|dc|pv|daily|hourly|total)*(energy|energie|energia|ertrag)(ac|dc)?",
     "curve": r"(iv)?(curve|sweep|trace|scan)(id|no|nr|num|number|name|index)?|id",
     "module": r"(pv)?(module|modul|modulo|panel|device|dut)(id|name|identifier)?",
     "date": r"date|datum|fecha",
@@ -84,6 +89,11 @@ _NOT_A_READING = re.compile(
     r"batt\w*|cabinet|cjc\w*|logger|das|stc|corrected|mode|spread|ptemp|inver?ter temp\w*)\b"
     r"|^p temp"
 )
+# Energy that the modules did not make.
+_NOT_PRODUCED = re.compile(
+    r"\b(consum\w*|import\w*|purchas\w*|load|usage|used|self|batt\w*|(dis)?charg\w*|expect\w*|"
+    r"predict\w*|forecast\w*|estimat\w*|model\w*|budget|target|loss\w*|lost|\w*verbrauch|\w*bezug)\b"
+)
 _ELSEWHERE = re.compile(r"\b(rear|back|albedo|reflected|direct|diffuse)\b")
 _BY_UNIT = {"irradiance": "irradiance", "temperature": "temperature", "speed": "wind_speed"}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -103,8 +113,13 @@ def meaning(header: str, unit_text: str = "") -> Meaning:
         return Meaning("time", None)
     units = [parse_unit(text) for text in (unit_text, *reversed(_BRACKETS.findall(name)))]
     unit = next((unit for unit in units if unit), None)
+    if unit is None and re.search(r"(?i)wh\s*/\s*k?w", f"{name} {unit_text}"):
+        # A specific yield, in kWh/kWp.
+        return Meaning(None, None)
     name = _BRACKETS.sub(" ", name).strip()
     name = re.sub(r"(?<=.)[\s_]+(avg|mean|smp|s_wvt)$", "", name, flags=re.I)
+    if summed := _summed(name, unit):
+        return summed
     role = None
     for gap in _SUFFIXES.finditer(name):
         stem, suffix = name[: gap.start()], name[gap.end() :]
@@ -121,10 +136,27 @@ def meaning(header: str, unit_text: str = "") -> Meaning:
         return Meaning(role, None)
     if role in DIMENSIONS and DIMENSIONS[role] != unit.dimension:
         role = "time" if role == "temperature" and unit.dimension == "duration" else None
-    elif role in (None, "module") and not _NOT_A_READING.search(_words(name)):
-        elsewhere = unit.dimension == "irradiance" and _ELSEWHERE.search(_words(name))
+    elif role in (None, "module") and not _NOT_A_READING.search(words_of(name)):
+        elsewhere = unit.dimension == "irradiance" and _ELSEWHERE.search(words_of(name))
         role = None if elsewhere else _BY_UNIT.get(unit.dimension)
     return Meaning(role, unit)
+
+
+def _summed(name: str, unit: Unit | None) -> Meaning | None:
+    """Of a column in Wh or Wh/m², whose unit says more than its name."""
+    tails = [name[gap.end() :] for gap in _SUFFIXES.finditer(name)]
+    ending = re.search(r"(?<=[a-z])([kKM]Wh|Kwh|Wh)$", name)
+    texts = (name, *tails, *(ending.groups() if ending else ()))
+    units = [unit, *map(parse_unit, texts)]
+    if not re.search(r"(?i)/|\bper\b|m2", name):
+        units += [
+            x for x in map(parse_unit, _SUFFIXES.split(name)) if x and x.dimension == "energy"
+        ]
+    found = next((x for x in units if x and x.dimension in ("energy", "irradiation")), None)
+    if found is None or unit not in (None, found):
+        return None
+    produced = found.dimension == "energy" and not _NOT_PRODUCED.search(words_of(name))
+    return Meaning("energy" if produced else None, found)
 
 
 def squashed(name: str) -> str:
@@ -132,7 +164,7 @@ def squashed(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:200])).lower()
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", name)
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=\d)(?=\D)", " ", name))).lower()
@@ -140,7 +172,7 @@ def _words(name: str) -> str:
 
 
 def _role(name: str) -> str | None:
-    words = _words(name)
+    words = words_of(name)
     for role, pattern in _NAMES.items():
         if re.fullmatch(pattern, words.replace(" ", "")):
             return role

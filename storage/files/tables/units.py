@@ -40,11 +40,22 @@ _SPELLINGS = {
     "% %ff pct percent": Unit("fraction", 0.01),
     "s sec seconds": Unit("duration"),
     "macm2 macm-2 acm2 am2": Unit("current density"),
-    "wh kwh mwh whm2 kwhm2 jm2 kjm2 mjm2 jcm2 deg degrees ohm ohms ω va var hz": Unit("other"),
+    "wh watthours": Unit("energy"),
+    "kwh kilowatthours": Unit("energy", 1e3),
+    "mwh": Unit("energy", 1e6),
+    "gwh": Unit("energy", 1e9),
+    "whm2 whm-2": Unit("irradiation"),
+    "kwhm2 kwhm-2": Unit("irradiation", 1e3),
+    "jm2": Unit("irradiation", 1 / 3600),
+    "kjm2": Unit("irradiation", 1e3 / 3600),
+    "jcm2": Unit("irradiation", 1e4 / 3600),
+    "mjm2": Unit("irradiation", 1e6 / 3600),
+    "deg degrees ohm ohms ω va var hz": Unit("other"),
 }
+_BY_CASE = {"MW": Unit("power", 1e6), "mWh": Unit("energy", 1e-3)}
 _UNITS = {text: unit for spellings, unit in _SPELLINGS.items() for text in spellings.split()}
 
 
 def parse_unit(text: str) -> Unit | None:
     text = re.sub(r"[\s/^.*·_°()\[\]]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
-    return Unit("power", 1e6) if text == "MW" else _UNITS.get(text.lower())
+    return _BY_CASE.get(text) or _UNITS.get(text.lower())
