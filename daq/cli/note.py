@@ -163,7 +163,8 @@ def _say_what_is_excluded(store: "Database", about: "Note") -> None:
             "WHERE site = ? AND time BETWEEN ? AND ? AND module = coalesce(?, module)",
             [about.site, about.time, about.until, about.module],
         ).fetchall()[0]
-        print(f"Of {every:,} sweep(s) in that period, {struck:,.0f} are excluded.", file=sys.stderr)
+        said = f"Of {every:,} sweep(s) in that period, {struck:,.0f} are excluded."
+        print(said if every else "No sweep lies in that period so far.", file=sys.stderr)
 
 
 def _sites(

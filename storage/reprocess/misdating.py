@@ -64,7 +64,7 @@ class _Run:
 
     @property
     def span(self) -> tuple[float, float]:
-        return self.first - self.period - _MARGIN, self.last + self.period + _MARGIN
+        return self.first - self.period - _MARGIN, self.last + max(self.period, _MARGIN)
 
 
 class Misdating:
