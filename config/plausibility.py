@@ -131,7 +131,9 @@ def _of_site(settings: Settings) -> Doubts:
 
 def _of_module(module: Module) -> Doubts:
     sheet = module.nameplate
-    for name, kind in _COEFFICIENTS.items():
+    # A perovskite's coefficients may be next to nothing.
+    is_slow = module.direction == "both" or "perovskite" in (module.model or "").lower()
+    for name, kind in {} if is_slow else _COEFFICIENTS.items():
         value, rated = getattr(sheet, name), getattr(sheet, kind.of)
         # The current of some thin films does not change with temperature.
         if value is not None and not kind.low <= value <= kind.high and (value or name != "alpha"):
@@ -146,6 +148,8 @@ def _of_module(module: Module) -> Doubts:
     ohms = max((x.ohm for x in leads), default=0.0) if isinstance(leads, list) else leads or 0.0
     if ohms > _LEAD_DROP * (sheet.v_oc / sheet.i_sc if sheet.v_oc and sheet.i_sc else 20.0):
         yield "lead_resistance", f"{ohms:g} Ω would take much of the module's voltage: is it in mΩ?"
+    if module.poa_rear and module.bifaciality is None:
+        yield "poa_rear", "rear light counts only with the data sheet's `bifaciality`, such as 0.7"
     # One slip spoils several of these, and the first names it best.
     yield from islice(_of_ratings(module), 1)
 

@@ -26,4 +26,6 @@ QUANTITIES = {
     "temp_module": Quantity("temperature", "°C", -60.0, 95.0, 6 * HOUR, jitter=0.25),
     "temp_air": Quantity("ambient", "°C", -70.0, 60.0, 6 * HOUR, jitter=0.25),
     "wind_speed": Quantity("wind", "m/s", 0.0, 80.0, 24 * HOUR),
+    # In the dim light under a module, a coarse sensor may well repeat itself.
+    "poa_rear": Quantity("poa_rear", "W/m²", -30.0, 1900.0, HOUR, steady_below=30.0),
 }

@@ -14,7 +14,7 @@ from config.quality import Quality
 from config.quantities import QUANTITIES
 from config.section import Section
 from config.upload import Upload
-from config.values import Duration, Name, Names, Period, Relays, Rest, Serial, Zone
+from config.values import Duration, Name, Names, Period, Relays, Rest, ScanRate, Serial, Zone
 
 # A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
 Coefficient = Annotated[float, Field(ge=-1.5, le=1.5)]
@@ -106,6 +106,8 @@ class Nameplate(Section):
 class Module(Section):
     load: Name
     poa: Name | None = None
+    poa_rear: Names | None = None
+    bifaciality: float | None = Field(default=None, ge=0, le=1.2)
     temperature: Names = Field(default_factory=list)
     wind: Name | None = None
     ambient: Name | None = None
@@ -123,7 +125,10 @@ class Module(Section):
     between_sweeps: Rest = "open"
     sweep_every: Period | None = None
     points: int = Field(default=100, ge=10, le=2000)
-    direction: Literal["down", "up"] = "down"
+    direction: Literal["down", "up", "both"] = "down"
+    scan_rate: ScanRate | None = None
+    hold: Annotated[Duration, Field(le=600)] | None = None
+    """At the open circuit, before each sweep."""
     settling_time: Annotated[Duration, Field(le=10)] = 0.005
     poa_every: Annotated[Duration, Field(ge=0.02)] = 0.5
     correct_drift: bool = False

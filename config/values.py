@@ -67,6 +67,15 @@ def _parse_rest(value: object) -> str | float:
     return float(match[1])
 
 
+def _parse_scan_rate(value: object) -> float:
+    """In V/s."""
+    text = value.strip() if isinstance(value, str) else ""
+    match = _QUANTITY.fullmatch(text[:-2]) if text.endswith("/s") else None
+    if not match or match[2] not in ("V", "mV") or float(match[1]) < 1e-6:
+        raise ValueError(f'{value!r} is not a scan rate such as "0.2 V/s" or "50 mV/s"')
+    return float(match[1]) / (1000 if match[2] == "mV" else 1)
+
+
 def _check_name(name: str) -> str:
     if not name.strip() or len(name) > 100 or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
         raise ValueError("a name is 1 to 100 characters, on one line")
@@ -104,6 +113,9 @@ Rest = Annotated[
     Literal["open", "mpp"] | float,
     PlainValidator(_parse_rest),
     PlainSerializer(lambda rest: rest if isinstance(rest, str) else f"{rest:f} V"),
+]
+ScanRate = Annotated[
+    float, BeforeValidator(_parse_scan_rate), PlainSerializer(lambda rate: f"{1000 * rate:f} mV/s")
 ]
 Name = Annotated[str, AfterValidator(_check_name)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]

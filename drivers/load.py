@@ -17,6 +17,7 @@ from drivers.response.meter import fresh, steady
 from drivers.response.model import Response
 from drivers.response.pace import Pace, ladder_time
 from drivers.response.step_test import step_test, unhurried_reading
+from drivers.scanning import at_rate, evenly
 
 # Below this, in V, nothing is connected or lit: one cell at dawn gives more.
 _NO_VOLTAGE = 0.2
@@ -45,11 +46,14 @@ class Ratings(NamedTuple):
 @dataclass(frozen=True)
 class SweepRequest:
     points: int = 100
-    direction: Literal["down", "up"] = "down"
+    direction: Literal["down", "up", "both"] = "down"
+    """Both is down and then up, with `points` each way. Ask for it through `Tracer.trace`."""
     settling_time: float = 0.005
     stopping: Callable[[], bool] = lambda: False
     repeat: bool = False
     """Measure one point both before and after the curve, to show whether the light changed."""
+    scan_rate: float | None = None
+    """In V/s, for an instrument that `is_stepped`."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,10 @@ class Tracer(Instrument):
     options: TracerOptions
     point_time: ClassVar[float] = 0.0
     """The fewest seconds that a point is known to take."""
+    is_stepped: ClassVar[bool] = False
+    """Whether we give it each level, and so can set its pace and turn it round."""
+    has_direction: ClassVar[bool] = True
+    """False if it can only sweep one way, as a capacitor does."""
     model_ratings = Ratings()
     """Set by `identify` once the model is known."""
 
@@ -105,6 +113,16 @@ class Tracer(Instrument):
     @abstractmethod
     def sweep(self, request: SweepRequest) -> Trace:
         """Take a curve, starting switched off. The caller switches off afterwards."""
+
+    def trace(self, request: SweepRequest) -> Trace:
+        """`sweep`, or one each way from an instrument that cannot be turned round."""
+        if request.direction != "both" or self.is_stepped:
+            return self.sweep(request)
+        down = self.sweep(replace(request, direction="down"))
+        self.switch_off()
+        up = self.sweep(replace(request, direction="up"))
+        flags = tuple(dict.fromkeys((*down.flags, *up.flags)))
+        return replace(down, points=[*down.points, *up.points], flags=flags)
 
     def make_safe(self) -> None:
         self.switch_off()
@@ -146,6 +164,7 @@ class Load(Tracer):
 
     options: LoadOptions
     lowest_set_point = 0.0
+    is_stepped = True
     has_bench_meter: ClassVar[bool] = True
     """False if each reading is a new conversion of V and I, taken when the level stands."""
     tracks_by_itself: ClassVar[bool] = False
@@ -220,6 +239,7 @@ class Load(Tracer):
         """Measure at each set point in turn. An instrument that sweeps by itself overrides this."""
         for voltage in voltages:
             if self._pace:
+                self._pace.settling_time = request.settling_time
                 yield self._pace.point(voltage)
             else:
                 yield self.measure_at(voltage, request.settling_time)
@@ -276,7 +296,7 @@ class Load(Tracer):
             # One reading's noise would go into every point, but a real change is taken at once.
             if self.zero is None or abs(point.i - self.zero) > 4 * self.response.noise_i:
                 self.zero = point.i
-            self.zero = round(self.zero + (point.i - self.zero) / 4, 6)
+            self.zero = float(f"{self.zero + (point.i - self.zero) / 4:.5g}")
         return point
 
     def _curve(self, start: Point, request: SweepRequest) -> Trace:
@@ -284,18 +304,31 @@ class Load(Tracer):
         planned = _levels(start.v, self.floor, request)
         set_points, points = [start.v], [start]
         for _ in range(1 + MAX_REFINEMENTS):
-            for point in self.step_through(planned, request):
+            for point in self._through(planned, request):
                 if request.stopping():
                     raise Interrupted
                 points.append(self.within_ratings(point))
-            set_points += planned
+                # On the way back, a slow device has its open circuit below the one it began with.
+                is_back = request.direction == "both" and len(points) > request.points
+                if is_back and point.i < start.i and point.v > start.v / 2:
+                    break
+            set_points += planned[: len(points) - len(set_points)]
             self.check_running()
             v, i = [p.v for p in points], [p.i - start.i for p in points]
             if not followed(set_points, v, i):
                 return Trace(points, ("not_regulating",))
-            if not (planned := refine(v, i)):
+            # A slow device would answer further points from another state.
+            if request.direction == "both" or request.scan_rate or not (planned := refine(v, i)):
                 break
         return Trace(points, repeated=before and (before, self._repeated_point(start.v, request)))
+
+    def _through(self, levels: Sequence[float], request: SweepRequest) -> Iterator[Point]:
+        def step(piece: Sequence[float], wait: float) -> Iterator[Point]:
+            return self.step_through(piece, replace(request, settling_time=wait))
+
+        if not request.scan_rate:
+            return self.step_through(levels, request)
+        return at_rate(step, levels, request.scan_rate, request.settling_time, self.clock.monotonic)
 
     def _repeated_point(self, v_oc: float, request: SweepRequest) -> Point:
         level = max(_REPEATED * v_oc, self.floor)
@@ -318,7 +351,9 @@ class Load(Tracer):
 
 
 def _levels(v_oc: float, floor: float, request: SweepRequest) -> list[float]:
-    falling = place(v_oc, floor, request.points - 1)
+    falling = (evenly if request.scan_rate else place)(v_oc, floor, request.points - 1)
+    if request.direction == "both":
+        return [*falling, *falling[::-1], v_oc]
     return falling[::-1] if request.direction == "up" else falling
 
 

@@ -137,3 +137,8 @@ def _modules(document: Document, instruments: Mapping[str, _Configured]) -> Iter
         elif module.get("between_sweeps", "open") != "open" and not issubclass(load.driver, Load):
             message = f'{module["load"]!r} cannot hold a voltage: use "open"'
             yield Problem((*key, "between_sweeps"), message)
+        elif module.get("direction") == "both" and not load.driver.has_direction:
+            yield Problem((*key, "direction"), f"{module['load']!r} can only sweep one way")
+        elif "scan_rate" in module and not load.driver.is_stepped:
+            message = f"{module['load']!r} sweeps at its own pace: use `points` and `settling_time`"
+            yield Problem((*key, "scan_rate"), message)

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 from pvlib import pvsystem
+from pvlib.irradiance import get_ground_diffuse, isotropic
 from scipy.special import wrightomega
 
 Series = NDArray[np.float64]
@@ -81,6 +82,51 @@ class Module:
         light, dark, _, shunt, thermal = self.design.diode(irradiance, temperature)
         omega = wrightomega(math.log(shunt * dark / thermal) + shunt * (light + dark) / thermal)
         return float(shunt * (light + dark) - thermal * omega)
+
+
+class Remembering(Module):
+    """A perovskite cell, whose ions follow its voltage with a lag.
+
+    Until they have caught up they screen the field too much or too little, which shifts the
+    junction's voltage and changes how much of the photocurrent is collected (a first-order form of
+    the picture in Richardson et al., Energy & Environmental Science 9, 1476, 2016). Held long
+    enough at any voltage, it is the plain module.
+    """
+
+    lag, screening, collection = 2.0, 0.12, 0.04
+    """In s; V for each V that the ions lag; the share of the current lost at a lag of Voc."""
+
+    def __init__(self, light: Light, design: Design, now: Callable[[], float]) -> None:
+        super().__init__(light, design)
+        self._now, self._scale = now, design.truth()["v_oc"]
+        self._since, self._from, self._level = -math.inf, 0.0, math.inf
+
+    def hold(self, level: float) -> None:
+        """Any level above the open circuit leaves it open."""
+        self._from, self._since, self._level = self._ions(), self._now(), level
+
+    def current(self, voltage: float) -> float:
+        ahead = voltage - self._ions()
+        collected = 1 - self.collection * ahead / self._scale
+        return collected * super().current(voltage + self.screening * ahead)
+
+    def v_oc(self) -> float:
+        return (super().v_oc() + self.screening * self._ions()) / (1 + self.screening)
+
+    def _ions(self) -> float:
+        """The voltage that they are in balance with."""
+        target = min(self._level, super().v_oc())
+        return target + (self._from - target) * math.exp((self._since - self._now()) / self.lag)
+
+
+def rear_view(tilt: float) -> Callable[[float], float]:
+    """The irradiance on the back of a lone module, from that on its front, in W/m².
+
+    The back sees ground of albedo 0.25, a third of it shaded, and an even sky of up to 120 W/m².
+    """
+    ground = float(get_ground_diffuse(180 - tilt, 2 / 3, albedo=0.25))
+    sky = float(isotropic(180 - tilt, 1.0))
+    return lambda front: ground * front + sky * min(front, 120.0)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from simulators.device import Clock
-from simulators.modules import Source
+from simulators.modules import Remembering, Source
 
 _WINDOW_SAMPLES = 8
 # Light changes too little in this time to be worth solving for again.
@@ -102,6 +102,11 @@ class Sink:
         self._held = (state, now, (v, i))
         return v, i
 
+    def bias(self, level: float) -> None:
+        """Tell a device that remembers where it is held from now on."""
+        if isinstance(self.source, Remembering):
+            self.source.hold(level if self.on else math.inf)
+
     def rate(self, voltage: float, current: float, power: float) -> None:
         self.max_voltage, self.max_current, self.max_power = voltage, current, power
 
@@ -118,6 +123,7 @@ class Sink:
         return round(value / step) * step
 
     def _note_change(self, delay: float) -> None:
+        self.bias(self.set_point)
         before = self._states[-1]
         since = max(self.clock.monotonic() + delay, before.since)
         start = self._loop_at(before, since)

@@ -42,7 +42,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG, trace: TraceOption = None) -> N
     for row in sensors:
         if row["fault"] and row["fault"] not in faults:
             faults.append(f"{row['sensor']}: {row['fault']}")
-        elif row["raw"] == 0 and row["quantity"] != "poa_global":
+        elif row["raw"] == 0 and row["quantity"] not in ("poa_global", "poa_rear"):
             notes.append(f"{row['sensor']} reads exactly 0, as an option that is not fitted does")
     tables = _identities(instruments), _responses(instruments), _modules(instruments)
     for made in (*tables, sensor_table(sensors)):

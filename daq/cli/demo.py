@@ -34,6 +34,10 @@ SELECT 1 FROM source UNION SELECT 1 FROM note UNION SELECT 1 FROM collected
 UNION SELECT 1 FROM config, json_each(settings, '$.instruments')
 WHERE site != 'demo' OR json_extract(value, '$.address') NOT LIKE '%127.0.0.1%'
 """
+_DEVICES = """
+SELECT module, avg(poa_effective / poa_global - 1), avg(hysteresis_index), avg(efficiency)
+FROM sweeps WHERE usable AND efficiency AND coalesce(poa_effective, hysteresis_index) GROUP BY 1
+"""
 
 
 def demo(
@@ -149,6 +153,7 @@ def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:
             "SELECT value, count(*) FROM sweeps, json_each(flags) GROUP BY 1 ORDER BY 2 DESC"
         ).fetchall()
         (clean,) = db.execute("SELECT count(*) FROM sweeps WHERE flags = '[]'").fetchone()
+        devices = db.execute(_DEVICES).fetchall()
     out = console()
     out.print(
         f"\n{slots.get('swept', 0):,} sweeps stored, {clean:,} of them with no flag; "
@@ -172,7 +177,12 @@ def _summarise(config: "Config", errors: "Errors", *, measured: bool) -> None:
             for name in COMPARED
         ]
         accuracy.add_row(module, f"{len(found['p_mp']):,}", *cells)
-    out.print(accuracy)
+    out.print(accuracy, *[""] * bool(devices))
+    for module, gain, index, efficiency in devices:
+        what = (
+            f"gains {gain:.1%} from its back" if gain else f"has a hysteresis index of {index:.1%}"
+        )
+        out.print(f"{module} {what}, at an efficiency of {efficiency:.1%}.".replace("%", " %"))
 
 
 def _suggest(folder: Path) -> None:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from config.settings import Module
 from config.values import format_duration
 from daq.daemon.control import Message
-from daq.measuring.cycle import irradiance, request_for
+from daq.measuring.cycle import irradiance, planned_time, request_for
 from daq.measuring.multiplexer import TRAVEL_SECONDS
 from daq.measuring.site import Site
 from drivers.errors import InstrumentError, NoVoltage, Refused
@@ -81,14 +81,24 @@ def _check_module(site: Site, name: str, row: Message) -> None:
         except Refused as error:
             row["faults"].append(f"{name}: {error}")
     v_oc = found["v_oc"]
-    if v_oc and v_oc > _LIVE and sheet.v_oc and not _LEAST_VOC < v_oc / sheet.v_oc < _MOST_VOC:
+    if (
+        v_oc
+        and sheet.v_oc
+        and v_oc > _live(sheet.v_oc)
+        and not _LEAST_VOC < v_oc / sheet.v_oc < _MOST_VOC
+    ):
         row["notes"].append(
-            f"{name} reads {v_oc:.1f} V, far from its nameplate's {sheet.v_oc:g} V: "
+            f"{name} reads {v_oc:.3g} V, far from its nameplate's {sheet.v_oc:g} V: "
             "is the right module connected?"
         )
     with station.session.use(urgent=True):
         request = request_for(site.settings, name, load)
-        found |= {"points": request.points, "seconds": load.sweep_time(request)}
+        found |= {"points": request.points, "seconds": planned_time(module, load, request, v_oc)}
+
+
+def _live(v_oc: float) -> float:
+    """A single cell never reaches what pick-up may."""
+    return min(_LIVE, v_oc / 3)
 
 
 def _read_module(site: Site, name: str, row: Message) -> None:
@@ -103,7 +113,7 @@ def _read_module(site: Site, name: str, row: Message) -> None:
     if site.settings.modules[name].switch and not station.is_resting:
         with station.connected(None) as load:
             v = (load.open_circuit() if isinstance(load, Load) else load.peek()).v
-        if v > max(_LIVE, v_oc / 2):
+        if v > max(_live(v_oc), v_oc / 2):
             row["notes"].append(
                 f"it reads {v:.1f} V with every relay open: look for a welded contact, unless "
                 "its input is only slow to discharge"

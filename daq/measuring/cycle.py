@@ -1,14 +1,16 @@
 """The measurement cycle: one curve, with the weather before, during and after it."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import NamedTuple
 
-from config.settings import Settings
+from config.settings import Module, Settings
 from daq.measuring.clock import Clock
 from daq.measuring.sampler import Observation
 from daq.measuring.sensors import Sensors
+from drivers.errors import Interrupted
 from drivers.load import Load, SweepRequest, Trace, Tracer
 from processing.sweep.calibration import CURRENT_ZERO, REPEATED_CURRENT, calibrate
 from processing.sweep.raw import Points, Sample, Sweep
@@ -19,6 +21,9 @@ _LONGEST_LEAD_SECONDS = 1.0
 _LIMITS = ((6.5, 20), (18.0, 16))
 # The share of a load's time that its sweeps are planned for.
 _BUSY = 0.7
+# Equal steps need more points to resolve the knee.
+_FEWEST_EVEN = 30
+_HOLD_STEP_SECONDS = 0.2
 
 
 class Ready(NamedTuple):
@@ -47,14 +52,39 @@ def request_for(
     module = settings.modules[name]
     given, is_paced = module.model_fields_set, isinstance(load, Load) and load.has_bench_meter
     wait = 0.0 if is_paced and "settling_time" not in given else module.settling_time
-    request = SweepRequest(module.points, module.direction, wait, stopping, module.poa is None)
+    request = SweepRequest(module.points, module.direction, wait, stopping)
+    request = replace(
+        request, repeat=not (module.poa or _is_slow(module)), scan_rate=module.scan_rate
+    )
     if "points" in given:
         return request
+    one_way = replace(request, direction="down") if module.direction == "both" else request
+    if module.scan_rate:
+        v_oc = module.nameplate.v_oc
+        seconds = v_oc / module.scan_rate if v_oc else math.inf
+        return replace(request, points=load.points_within(seconds, one_way, _FEWEST_EVEN))
+    ways, request = _ways(module), one_way
     sweeps_a_second = sum(1 / settings.sweep_period(x) for x in settings.modules_on(module.load))
     for seconds, fewest in _LIMITS:
-        points = load.points_within(min(seconds, _BUSY / sweeps_a_second), request, fewest)
+        points = load.points_within(min(seconds, _BUSY / sweeps_a_second / ways), request, fewest)
         request = replace(request, points=points)
-    return request
+    return replace(request, direction=module.direction)
+
+
+def planned_time(module: Module, load: Tracer, request: SweepRequest, v_oc: float | None) -> float:
+    """The seconds that a sweep will take, with its hold and both its branches."""
+    one_way = replace(request, direction="down") if module.direction == "both" else request
+    scan = (v_oc or module.nameplate.v_oc or 0.0) / (module.scan_rate or math.inf)
+    return (module.hold or 0.0) + _ways(module) * max(load.sweep_time(one_way), scan)
+
+
+def _ways(module: Module) -> int:
+    return 2 if module.direction == "both" else 1
+
+
+def _is_slow(module: Module) -> bool:
+    """Such a device remembers a point that is measured out of turn, and does not repeat it."""
+    return bool(module.direction == "both" or module.scan_rate or module.hold)
 
 
 def sensor_names(settings: Settings, module: str) -> list[str]:
@@ -86,16 +116,19 @@ def take_sweep(
 ) -> Sweep:
     """Sweep a module that is connected to a load that is off. Leaves the load on."""
     module = settings.modules[name]
+    if module.hold:
+        _hold(module.hold, clock, stopping)
+        before = sensors.read(sensor_names(settings, name))
     seen = {sensor: [observation] for sensor, observation in before.items()}
     request, sampling = request_for(settings, name, load, stopping), ExitStack()
-    if module.poa and before[module.poa].fault:
-        request = replace(request, repeat=True)
+    is_blind = not module.poa or bool(before[module.poa].fault)
+    request = replace(request, repeat=is_blind and not _is_slow(module))
     time, began = clock.now(), clock.monotonic()
     with sampling:
         if module.poa:
             sampler = sensors.sampler(module.poa, module.poa_every)
             sampling.enter_context(sampler.adding_to(seen[module.poa]))
-        trace = load.sweep(request)
+        trace = load.trace(request)
         duration = clock.monotonic() - began
     for sensor, observation in sensors.read(sensor_names(settings, name)).items():
         seen[sensor].append(observation)
@@ -123,8 +156,16 @@ def take_sweep(
         }
         | _readings_of_load(module.load, trace, began),
         reported=trace.reported,
-        flags=(*trace.flags, *["drift_unknown"] * (request.repeat and not trace.repeated)),
+        flags=(*trace.flags, *["drift_unknown"] * (is_blind and not trace.repeated)),
     )
+
+
+def _hold(seconds: float, clock: Clock, stopping: Callable[[], bool]) -> None:
+    end = clock.monotonic() + seconds
+    while (left := end - clock.monotonic()) > 1e-3:
+        if stopping():
+            raise Interrupted
+        clock.sleep(min(left, _HOLD_STEP_SECONDS))
 
 
 def _readings_of_load(load: str, trace: Trace, began: float) -> dict[str, dict[str, list[Sample]]]:

@@ -32,8 +32,8 @@ Errors = Mapping[str, Mapping[str, list[float]]]
 """By module and parameter, each sweep's error in %."""
 
 
-def template() -> str:
-    return files("daq.simulation").joinpath("demo.toml").read_text(encoding="utf-8")
+def template(name: str = "demo") -> str:
+    return files("daq.simulation").joinpath(f"{name}.toml").read_text(encoding="utf-8")
 
 
 def demo_settings() -> Settings:
@@ -41,7 +41,7 @@ def demo_settings() -> Settings:
 
 
 def write_config(path: Path, scene: Scene) -> Config:
-    document = tomlkit.parse(template())
+    document = tomlkit.parse(template() + ("" if scene.curves else template("demo_devices")))
     if scene.curves:
         # One module of unknown make, swept however dim its curve is.
         for section, key in (("modules", "m2"), ("modules", "m3")):
@@ -58,14 +58,16 @@ def run_demo(config: Config, scene: Scene, reached: Callable[[float], None]) -> 
     settings = config.settings
     clock = SimulatedClock(scene.start - 10)
     recorder, _ = open_store(StoreKeeper(config.store_path), settings, clock, FaultLog(clock))
-    errors: Errors = {name: {key: [] for key in COMPARED} for name in settings.modules}
+    # A hysteretic device has no one true curve.
+    steady = [name for name, module in settings.modules.items() if module.direction != "both"]
+    errors: Errors = {name: {key: [] for key in COMPARED} for name in steady}
     sources = {"m1": Changing(lambda: scene.curve_at(clock.now()))} if scene.curves else None
     waiting: list[Record] = []
 
     def store() -> None:
         for record in waiting:
             recorder.put(record)
-            if isinstance(record, Measurement):
+            if isinstance(record, Measurement) and record.sweep.module in errors:
                 _compare(record, rig, scene, errors)
         waiting.clear()
         if not recorder.flush(60):
@@ -109,8 +111,8 @@ def _compare(measurement: Measurement, rig: Rig, scene: Scene, errors: Errors) -
         peak = float(np.max(curve.v * curve.i))
         truth = {"i_sc": curve.current(0.0), "v_oc": curve.v_oc(), "p_mp": peak}
     else:
-        light = (scene.weather.at(quantity, middle) for quantity in ("poa_global", "temp_module"))
-        truth = rig.designs[sweep.module].truth(*light)
+        front, warmth = (scene.weather.at(name, middle) for name in ("poa_global", "temp_module"))
+        truth = rig.designs[sweep.module].truth(rig.effective(sweep.module, front), warmth)
     for name, found in errors[sweep.module].items():
         if (value := getattr(result.model, name)) is not None:
             found.append(100 * (value / truth[name] - 1))

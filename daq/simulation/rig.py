@@ -15,7 +15,7 @@ from drivers.transports.link import host_and_port
 from drivers.transports.modbus import ModbusOptions
 from simulators.device import Clock, Device, FileDevice, Signals
 from simulators.modbus import Bus, Unit
-from simulators.modules import Design, Module, Source
+from simulators.modules import Design, Module, Remembering, Source, rear_view
 from simulators.relays import Contacts
 from simulators.sink import Sink
 from simulators.weather import Weather
@@ -49,12 +49,14 @@ class Rig:
         self.weather = weather
         self._settings, self._clock, self._sky_time = settings, clock, sky_time
         self.designs = {name: self._design(name) for name in settings.modules}
+        tilts = (x.tilt for x in settings.modules.values() if x.poa_rear and x.tilt is not None)
+        self._rear_view = rear_view(next(tilts, 30.0))
         self.contacts = Contacts()
         self.sinks = {
             name: Sink(clock, None, seed=seed) for seed, name in enumerate(settings.instruments)
         }
         for name, module in settings.modules.items():
-            source = (sources or {}).get(name) or Module(self.light, self.designs[name])
+            source = (sources or {}).get(name) or self._module(name)
             if module.switch:
                 relays = [(module.switch, relay) for relay in module.relay]
                 self.contacts.wire(source, relays, self.sinks[module.load])
@@ -76,7 +78,23 @@ class Rig:
         return self.devices[options_of(self._settings.instruments[instrument]).endpoint()]
 
     def _signal(self, quantity: str, scale: float = 1.0) -> float:
+        if quantity == "poa_rear":
+            return scale * self._rear_view(self._signal("poa_global"))
         return scale * self.weather.at(quantity, self._sky_time())
+
+    def effective(self, module: str, front: float) -> float:
+        """The light that a module turns into current, from both its sides."""
+        bifaciality = self._settings.modules[module].bifaciality
+        return front + bifaciality * self._rear_view(front) if bifaciality else front
+
+    def _module(self, name: str) -> Module:
+        def light() -> tuple[float, float]:
+            front, temperature = self.light()
+            return self.effective(name, front), temperature
+
+        if "perovskite" in (self._settings.modules[name].model or "").lower():
+            return Remembering(light, self.designs[name], self._clock.monotonic)
+        return Module(light, self.designs[name])
 
     def _design(self, name: str) -> Design:
         module = self._settings.modules[name]

@@ -68,7 +68,7 @@ class Pace:
 
     def __init__(self, load: Bench, response: Response, start: Point, settling_time: float) -> None:
         self._load, self._clock, self._response = load, load.clock, response
-        self._settling_time = settling_time
+        self.settling_time = settling_time
         self._v_oc = self._level = start.v
         self._last, self._zero = start, start.i
         self._most_current = response.current
@@ -91,7 +91,7 @@ class Pace:
             left = min(allowed_trail(response, level / v_oc, step, weight), within)
             if apart:
                 left = min(left, _MISMATCH / (response.covered(apart) * weight))
-            return taken + max(response.wait(way, left), self._settling_time)
+            return taken + max(response.wait(way, left), self.settling_time)
 
         reading = fresh(self._load, response, due(weight))
         for _ in range(_REREADS):

@@ -28,6 +28,7 @@ class IvSwinger2(Tracer):
     tested = "simulator only"
     options: IvSwingerOptions
     options_model = IvSwingerOptions
+    has_direction = False
 
     def __init__(self, options: IvSwingerOptions, links: Links) -> None:
         super().__init__(options, links)

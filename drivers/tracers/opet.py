@@ -48,6 +48,7 @@ class Opet(Load):
     options: OpetOptions
     options_model = OpetOptions
     has_bench_meter = False
+    is_stepped = False
     tracks_by_itself = True
 
     def __init__(self, options: OpetOptions, links: Links) -> None:

@@ -31,6 +31,7 @@ class IvBlock(Block, Load):
     title = "PV Blocks I-V block"
     options: IvBlockOptions
     options_model = IvBlockOptions
+    is_stepped = False
     types = ("RR-1720", "RR-1727")
     _sign = 1.0
     """Of generated current, which is not published. Each curve shows it."""

@@ -27,6 +27,10 @@ class Device:
     alpha: float | None = None
     beta: float | None = None
     gamma: float | None = None
+    area: float | None = None
+    """In m²."""
+    bifaciality: float | None = None
+    """Its response to light on the back over that on the front."""
 
 
 @dataclass(frozen=True)

@@ -238,5 +238,7 @@ class SiteHistory:
             place = {key: value for key, value in table.items() if key not in SHEET}
             leads = lead_resistance(self._tables["modules"][name], number, self.zone)
             place["lead_resistance"] = leads
+            then = self._tables["modules"][name].get(number, table)
+            place["scan_rate"] = then.get("scan_rate")
             sections["modules"][name] = place | stay.table() | {"serial": stay.serial}
         return self.versions[-1].document | sections

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from processing.sweep.timestamps import to_text
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
+AREA = "area"
+"""Among an imported sweep's readings: the area that its file states, in m²."""
 
 
 class Sample(NamedTuple):

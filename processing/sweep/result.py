@@ -19,9 +19,10 @@ from processing.curve import (
     model_curves,
     model_parameters,
 )
+from processing.curve.branches import Branches, Split, scan_rate, split
 from processing.curve.drift import Drifting, correct_drift
 from processing.sweep.calibration import REPEATED_CURRENT, Calibrator, Floats, Values
-from processing.sweep.raw import Sweep
+from processing.sweep.raw import AREA, Sweep
 from processing.sweep.weather import Weather, drift_of_current, preferred, summarise
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,11 @@ class Result:
     temp_reference: float
     lead_resistance: float | None = None
     """In ohm, if the voltages were corrected for it."""
+    area: float | None = None
+    """In m², of an imported sweep. A configured module's is that of its specimen."""
+    scan_rate: float | None = None
+    """In V/s, of a sweep in both directions or at a set speed."""
+    branches: Branches | None = None
 
 
 @dataclass(slots=True)
@@ -56,10 +62,25 @@ class _Draft:
     weather: Weather = _NO_WEATHER
     conditions: Conditions = _NO_CONDITIONS
     curve: Curve | None = None
-    drifting: Drifting | None = None
-    """Set if the curve is to be corrected for drift."""
+    split: Split | None = None
+    light: Floats | None = None
+    """The irradiance at each point, if the curve is to be corrected for drift."""
     lead_resistance: float | None = None
+    area: float | None = None
+    scan_rate: float | None = None
     model: CurveModel = _FAILED
+    branches: Branches | None = None
+
+    def parts(self) -> Sequence[Curve | Drifting]:
+        """What is modelled: the curve, or else its forward and its reverse branch."""
+        assert self.curve
+        if self.split is None and self.light is None:
+            return (self.curve,)
+        (v, i), ways = self.curve, self.split or [slice(None)]
+        if self.light is None:
+            return [(v[way], i[way]) for way in ways]
+        target = self.weather.poa_global or 0.0
+        return [Drifting(v[way], i[way], self.light[way], target) for way in ways]
 
 
 def derive(sweep: Sweep, settings: Settings | None = None, device: Device | None = None) -> Result:
@@ -96,7 +117,17 @@ def derive_many(
     _model([draft for draft in drafts if draft.curve], thresholds, quality)
     algorithm = f"{ALGORITHM}/{quality.method}"
     return [
-        Result(x.weather, _flagged(x), algorithm, x.calibrations, reference, x.lead_resistance)
+        Result(
+            x.weather,
+            _flagged(x),
+            f"{algorithm}/branches" if x.branches else algorithm,
+            x.calibrations,
+            reference,
+            x.lead_resistance,
+            x.area,
+            x.scan_rate,
+            x.branches,
+        )
         for x in drafts
     ]
 
@@ -110,14 +141,21 @@ def device_of(settings: Settings | None, module: str) -> Device:
     configured = settings.modules.get(module) if settings else None
     if configured is None:
         return Device()
-    return Device(cells_in_series=configured.cells_in_series, **configured.nameplate.model_dump())
+    return Device(
+        cells_in_series=configured.cells_in_series,
+        bifaciality=configured.bifaciality,
+        **configured.nameplate.model_dump(),
+    )
 
 
 def modelled_points(sweep: Sweep, settings: Settings | None) -> Curve | None:
-    """The points that `derive` fits with these settings."""
+    """The points that `derive` fits with these settings, a forward branch before a reverse."""
     draft = _Draft(sweep, Device())
     _calibrate(draft, Calibrator.of(settings), settings, Thresholds())
-    return _curves([draft])[0] if draft.curve else None
+    if draft.curve is None:
+        return None
+    v, i = map(np.concatenate, zip(*_curves([draft]), strict=True))
+    return v, i
 
 
 def _calibrate(
@@ -130,14 +168,16 @@ def _calibrate(
     draft.calibrations = {name: entry.label for name, entry in entries.items()}
     if entries and (sweep.time or 0) >= min(entry.expires for entry in entries.values()):
         draft.flags.append(Flag("calibration_expired"))
-    values = calibrator.readings(sweep)
-    weather, of_sensors = summarise(values, thresholds.max_temperature_spread)
+    values, bifaciality = calibrator.readings(sweep), draft.device.bifaciality
+    weather, of_sensors = summarise(values, thresholds.max_temperature_spread, bifaciality)
     draft.weather = weather
+    draft.area = draft.device.area or next(iter(preferred(values, AREA)), None)
     draft.flags += of_sensors
     poa = preferred(values, "poa_global")
     draft.flags += drift_of_current(preferred(values, REPEATED_CURRENT), draft.device, thresholds)
+    sees_rear = bifaciality and "poa_rear" in values
     draft.conditions = Conditions(
-        poa_global=weather.poa_global,
+        poa_global=weather.poa_effective if sees_rear else weather.poa_global,
         poa_samples=tuple([value for value in poa if value is not None]),
         temp_module=weather.temp_module,
         temp_air=weather.temp_air,
@@ -147,10 +187,23 @@ def _calibrate(
         draft.lead_resistance = calibrator.lead_resistance(sweep.module, sweep.time)
     module = settings.modules.get(sweep.module) if settings else None
     if curve and module and module.correct_drift and weather.poa_global:
-        irradiance = _light_at_points(sweep, poa)
-        if irradiance is not None:
-            draft.drifting = Drifting(*curve, irradiance, weather.poa_global)
+        draft.light = _light_at_points(sweep, poa)
+    if curve:
+        draft.split = split(*curve)
+        if draft.split or (module and module.scan_rate and sweep.load):
+            draft.scan_rate = _scan_rate(sweep, curve[0], draft.split)
     draft.curve = curve
+
+
+def _scan_rate(sweep: Sweep, v: Floats, branches: Split | None) -> float | None:
+    seconds = sweep.points.offsets if sweep.points else None
+    if seconds is None and sweep.duration:
+        seconds = np.linspace(0, sweep.duration, len(v))
+    if seconds is None or len(v) < 3:
+        return None
+    # A load's first point is the open circuit, which it reads before it sets out.
+    ways = [slice(max(way.start, 1), way.stop) for way in branches or [slice(0, len(v))]]
+    return scan_rate(v, seconds, tuple(ways))
 
 
 def _light_at_points(sweep: Sweep, poa: Values) -> Floats | None:
@@ -164,19 +217,21 @@ def _light_at_points(sweep: Sweep, poa: Values) -> Floats | None:
 
 
 def _curves(drafts: Sequence[_Draft]) -> list[Curve]:
-    corrected = iter(correct_drift([draft.drifting for draft in drafts if draft.drifting]))
-    return [next(corrected) if x.drifting else x.curve for x in drafts if x.curve]
+    parts = [part for draft in drafts for part in draft.parts()]
+    corrected = iter(correct_drift([part for part in parts if isinstance(part, Drifting)]))
+    return [next(corrected) if isinstance(part, Drifting) else part for part in parts]
 
 
 def _model(drafts: Sequence[_Draft], thresholds: Thresholds, quality: Quality) -> None:
     """A batch that fails is halved until the fault is alone."""
     if not drafts:
         return
+    owners = [draft for draft in drafts for _ in draft.split or [None]]
     try:
         models = model_curves(
             _curves(drafts),
-            [draft.conditions for draft in drafts],
-            [draft.device for draft in drafts],
+            [draft.conditions for draft in owners],
+            [draft.device for draft in owners],
             thresholds,
             method=quality.method,
             reference_temperature=quality.reference_temperature,
@@ -186,8 +241,12 @@ def _model(drafts: Sequence[_Draft], thresholds: Thresholds, quality: Quality) -
             _log_failure(drafts[0])
             return
     else:
-        for draft, model in zip(drafts, models, strict=True):
-            draft.model = model
+        found = iter(models)
+        for draft in drafts:
+            draft.model = next(found)
+            if draft.split:
+                draft.branches = Branches.judged(draft.model, next(found))
+                draft.model = draft.branches.whole
         return
     half = len(drafts) // 2
     _model(drafts[:half], thresholds, quality)

@@ -22,6 +22,9 @@ class Weather:
     temp_sensor: str | None = None
     temp_air: float | None = None
     wind_speed: float | None = None
+    poa_rear: float | None = None
+    poa_effective: float | None = None
+    """Front and rear together, for a module whose bifaciality is known."""
 
 
 def preferred(values: Calibrated, quantity: str) -> Values:
@@ -29,22 +32,32 @@ def preferred(values: Calibrated, quantity: str) -> Values:
     return next(iter(sensors.values())) if (sensors := values.get(quantity)) else []
 
 
-def summarise(values: Calibrated, max_spread: float) -> tuple[Weather, list[Flag]]:
+def summarise(
+    values: Calibrated, max_spread: float, bifaciality: float | None = None
+) -> tuple[Weather, list[Flag]]:
     """`max_spread` is by how many kelvins the module's temperature sensors may differ."""
     poa, thermometers = preferred(values, "poa_global"), values.get("temp_module", {})
     healthy = {name: mean for name, xs in thermometers.items() if (mean := _mean(xs)) is not None}
     temp_sensor, temp_module = next(iter(healthy.items()), (None, None))
+    # A file may state the mean beside the readings before and after.
+    front = _mean(preferred(values, "poa_mean") or poa)
+    behind = [_mean(each) for each in values.get("poa_rear", {}).values()]
+    lit = [mean for mean in behind if mean is not None]
+    rear = fsum(lit) / len(lit) if lit else None
     weather = Weather(
         poa_before=poa[0] if len(poa) > 1 else None,
         poa_after=poa[-1] if len(poa) > 1 else None,
-        # A file may state the mean beside the readings before and after.
-        poa_global=_mean(preferred(values, "poa_mean") or poa),
+        poa_global=front,
         temp_module=temp_module,
         temp_sensor=temp_sensor,
         temp_air=_mean(preferred(values, "temp_air")),
         wind_speed=_mean(preferred(values, "wind_speed")),
+        poa_rear=rear,
+        poa_effective=effective(front, rear, bifaciality),
     )
-    flags = []
+    flags = [Flag("sensor_fault")] if None in behind else []
+    if bifaciality and behind and not lit:
+        flags.append(Flag("rear_unknown"))
     for quantity in values:
         if not (quantity == "temp_module" and healthy) and None in preferred(values, quantity):
             flags.append(Flag("sensor_fault"))
@@ -54,6 +67,13 @@ def summarise(values: Calibrated, max_spread: float) -> tuple[Weather, list[Flag
     if healthy and (spread := max(healthy.values()) - min(healthy.values())) > max_spread:
         flags.append(Flag("temperature_mismatch", spread, max_spread))
     return weather, flags
+
+
+def effective(front: float | None, rear: float | None, bifaciality: float | None) -> float | None:
+    """The irradiance on the front alone that would give a bifacial module the same current."""
+    if front is None or rear is None or bifaciality is None:
+        return None
+    return front + bifaciality * rear
 
 
 def drift_of_current(currents: Values, device: Device, thresholds: Thresholds) -> list[Flag]:

@@ -63,6 +63,7 @@ class SourceMeter(ScpiDevice):
     def set_level(self, volts: float) -> None:
         self.check_envelope(volts, self.current_limit)
         self.volts = volts
+        self._bias(volts)
 
     def set_current_limit(self, argument: str) -> None:
         amps = number(argument, 0, self.max_current)
@@ -81,13 +82,20 @@ class SourceMeter(ScpiDevice):
             self.harm.append(f"switched off in {self.off_states[self.function]}")
         self.relay_closings += on and not self.sink.on
         self.sink.on = on
+        self._bias(self.volts)
+
+    def _bias(self, volts: float) -> None:
+        self.sink.bias(volts if self.function == "VOLT" else self.max_voltage)
 
     def sample(self, volts: float, delay: float = 0.0) -> Sample:
+        self._bias(volts)
         self.clock.sleep(delay + 2 * self.nplc / 50)
         v, i, limited = self._solve(volts)
         self.most_driven = max(self.most_driven, -i)
         sink = self.sink
-        v, i = sink.metered(v, sink.volt_step), sink.metered(-i, sink.amp_step)
+        # Its ranges follow a small cell down to microvolts and nanoamps.
+        v = sink.metered(v, sink.volt_step if abs(v) > 2.1 else 1e-5)
+        i = sink.metered(-i, sink.amp_step if abs(i) > 0.1 else 1e-7)
         if self.overflowing and self.function == "VOLT":
             i = OVERFLOW
         return Sample(v, i, self.clock.monotonic(), limited)

@@ -22,9 +22,11 @@ from storage.queries.weather_join import Near
 from storage.reprocess.changes import COMPARED, Reprocessed
 from storage.reprocess.dropped_points import Row
 from storage.reprocess.sweep_results import Held, Renewal
+from storage.store.format_2 import BRANCH_COLUMNS
 from storage.store.result_rows import COLUMNS, to_json
 
 _DERIVED = (*COLUMNS, "calibrations")
+_IN_VIEW = [*(name for name in _DERIVED if name != "branches"), *BRANCH_COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class SweepFiles:
         columns: dict[str, Any] = dict(zip(_DERIVED, zip(*values, strict=True), strict=True))
         columns["flags"] = from_json(columns["flags"])
         columns["usable"] = list(map(bool, columns["usable"]))
+        branches = from_json([x if isinstance(x, str) else "{}" for x in columns["branches"]])
+        columns |= {name: [each.get(name) for each in branches] for name in BRANCH_COLUMNS}
         columns["config"] = [self.config] * len(rows)
         columns |= _of_specimens(renewal.history, module, held, columns)
         schema = SWEEPS.schema
@@ -111,8 +115,11 @@ def _of_specimens(
     """The columns that the view `sweeps` takes from the specimen."""
     times = [None if x.sweep.time is None else to_text(x.sweep.time) for x in held]
     stays = [history.stay(module, at, x.as_of or at) for x, at in zip(held, times, strict=True)]
-    area = np.array([stay.sheet.get(("area",), np.nan) for stay in stays], float)
+    areas = zip(stays, results["area"], strict=True)
+    area = np.array([stay.sheet.get(("area",), stated) for stay, stated in areas], float)
     i_sc, i_mp, p_mp, poa = (np.array(results[x]) for x in ("i_sc", "i_mp", "p_mp", "poa_global"))
+    poa = np.where(np.isnan(results["poa_effective"]), poa, results["poa_effective"])
+    poa[["rear_unknown" in flags for flags in results["flags"]]] = np.nan
     return {
         "specimen": [stay.name for stay in stays],
         "area": area,
@@ -125,6 +132,6 @@ def _of_specimens(
 def _earlier(rows: pa.Table) -> list[Row | None]:
     """For each sweep that once had points, its row as the view `sweeps` gives it."""
     gone = pc.and_(pc.is_null(rows["v"]), pc.is_valid(rows["n_points"]))
-    earlier = iter(rows.select(_DERIVED).filter(gone).to_pylist())
+    earlier = iter(rows.select(_IN_VIEW).filter(gone).to_pylist())
     found = [next(earlier) if is_gone else None for is_gone in gone.to_pylist()]
     return [row and row | {"flags": to_json(row["flags"])} for row in found]

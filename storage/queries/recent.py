@@ -9,6 +9,7 @@ from sqlite_utils import Database
 
 from processing.sweep.timestamps import from_text, to_text
 from storage.queries.latest import ALARM_PREFIX
+from storage.store.format_2 import LIGHT
 
 # SQLite's own clock arithmetic spares Python from parsing every time.
 _UNIX = "round((julianday(time) - 2440587.5) * 86400, 3)"
@@ -25,6 +26,7 @@ class Brief(NamedTuple):
     """A JSON array."""
     flag_values: str | None
     poa_global: float | None
+    """With what the back of a bifacial module adds."""
     temp_module: float | None
     temp_air: float | None
     i_sc: float | None
@@ -64,7 +66,8 @@ class Work(NamedTuple):
     sensor: str | None = None
 
 
-_COLUMNS = ", ".join(_UNIX if name == "time" else name for name in Brief._fields)
+_READ_AS = {"time": _UNIX, "poa_global": LIGHT.replace("r.", "")}
+_COLUMNS = ", ".join(_READ_AS.get(name, name) for name in Brief._fields)
 
 
 class Recent:

@@ -7,6 +7,7 @@ from typing import Any
 
 from config.settings import Settings
 from processing.curve import Conditions, CurveModel, Device, Flag
+from processing.curve.branches import WAYS, Branches
 from processing.curve.model import ideality
 from processing.sweep.raw import PARAMETERS, Sweep
 from processing.sweep.result import Result, derive_many
@@ -17,6 +18,7 @@ Row = Mapping[str, Any]
 _OF_WEATHER = {
     *("irradiance_drift", "low_irradiance", "irradiance_mismatch", "snow"),
     *("sensor_fault", "sensor_fallback", "temperature_mismatch", "calibration_expired"),
+    "rear_unknown",
 }
 
 
@@ -68,4 +70,12 @@ def _with_kept(new: Result, old: Row, device: Device) -> Result:
         algorithm=old["algorithm"],
         calibrations=calibrations,
         lead_resistance=old["lead_resistance"],
+        scan_rate=old["scan_rate"],
+        branches=_branches(old),
     )
+
+
+def _branches(old: Row) -> Branches | None:
+    ways = [{name: old[f"{name}_{way}"] for name in PARAMETERS} for way in WAYS]
+    is_known = any(value is not None for way in ways for value in way.values())
+    return Branches(*(CurveModel(**way) for way in ways)) if is_known else None

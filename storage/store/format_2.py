@@ -70,6 +70,8 @@ def _of_specimen(column: str) -> str:
         ORDER BY p.id DESC LIMIT 1)"""
 
 
+LIGHT = "iif(instr(r.flags, 'rear_unknown'), NULL, coalesce(r.poa_effective, r.poa_global))"
+"""SQL for the irradiance that a module responds to, in a result or a sweep `r`."""
 _AREA = f"coalesce({_of_specimen('area')}, r.area)"
 _BRANCHES = ",\n    ".join(f"json_extract(r.branches, '$.{x}') AS {x}" for x in BRANCH_COLUMNS)
 
@@ -80,7 +82,7 @@ SELECT {VIEW_COLUMNS_OF_SWEEPS},
     {_AREA} AS area,
     r.i_sc / 10 / {_AREA} AS j_sc,
     r.i_mp / 10 / {_AREA} AS j_mp,
-    r.p_mp / nullif(max(coalesce(r.poa_effective, r.poa_global), 0), 0) / {_AREA} AS efficiency,
+    r.p_mp / nullif(max({LIGHT}, 0), 0) / {_AREA} AS efficiency,
     r.poa_rear, r.poa_effective, r.lead_resistance, r.scan_rate, r.hysteresis_index,
     {_BRANCHES}
 FROM sweep s JOIN module m ON m.id = s.module JOIN result r ON r.sweep = s.id;

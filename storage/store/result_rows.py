@@ -7,6 +7,7 @@ from functools import lru_cache
 from operator import attrgetter
 
 from processing.curve import CurveModel, is_usable
+from processing.curve.branches import Branches
 from processing.sweep.result import Result
 from processing.sweep.weather import Weather
 
@@ -18,13 +19,16 @@ NaN stands for NULL: SQLite stores it so, and it binds faster.
 
 _WEATHER = [field.name for field in fields(Weather)]
 _MODEL = [field.name for field in fields(CurveModel) if field.name != "flags"]
+_DEVICE = ("lead_resistance", "area", "scan_rate")
 COLUMNS = (
     *_WEATHER,
     *_MODEL,
-    *("algorithm", "temp_reference", "lead_resistance", "flags", "usable", "flag_values"),
+    *_DEVICE,
+    *("algorithm", "temp_reference", "hysteresis_index", "branches"),
+    *("flags", "usable", "flag_values"),
 )
 
-_of_weather, _of_model = attrgetter(*_WEATHER), attrgetter(*_MODEL)
+_of_weather, _of_model, _of_device = (attrgetter(*x) for x in (_WEATHER, _MODEL, _DEVICE))
 to_json = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode
 
 
@@ -35,16 +39,21 @@ def result_row(result: Result) -> ResultRow:
         for flag in flags
         if flag.value is not None
     }
-    values = _of_weather(result.weather) + _of_model(result.model)
+    values = _of_weather(result.weather) + _of_model(result.model) + _of_device(result)
     row = (
         *[math.nan if value is None else value for value in values],
         result.algorithm,
         result.temp_reference,
-        math.nan if result.lead_resistance is None else result.lead_resistance,
+        *(_of_branches(result.branches) if result.branches else (math.nan, math.nan)),
         *_flags(*[flag.name for flag in flags]),
         to_json(measured) if measured else math.nan,
     )
     return row, _calibrations(*result.calibrations.items())
+
+
+def _of_branches(branches: Branches) -> tuple[float, str]:
+    index = branches.hysteresis_index
+    return math.nan if index is None else index, to_json(branches.columns())
 
 
 @lru_cache(maxsize=1024)

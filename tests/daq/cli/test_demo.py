@@ -18,7 +18,7 @@ def test_the_demo_accounts_for_a_day_and_reports_what_it_stored(tmp_path, ivdaq)
         r["outcome"]: r["n"]
         for r in rows(store, "SELECT *, count(*) n FROM slots GROUP BY outcome")
     }
-    assert counts["swept"] + counts["dark"] == 3 * 96
+    assert counts["swept"] + counts["dark"] == 3 * 96 + 2 * 24
     assert f"{counts['swept']} sweeps stored" in shown
     assert f"{counts['dark']} dark slots; 0 missed" in shown
     drifted = rows(store, "SELECT * FROM sweeps WHERE flags LIKE '%irradiance_drift%'")
@@ -27,6 +27,8 @@ def test_the_demo_accounts_for_a_day_and_reports_what_it_stored(tmp_path, ivdaq)
         line.split()[:2] == ["irradiance_drift", str(len(drifted))] for line in shown.split("\n")
     )
     assert {row["module"] for row in rows(store, "SELECT module FROM power")} == {"m2"}
+    assert re.search(r"m4 gains \d+\.\d % from its back", shown)
+    assert re.search(r"m5 has a hysteresis index of \d+\.\d %", shown)
     assert f"serve --db {store}" in shown
     assert (tmp_path / "report.html").as_uri() in shown
     assert "Module m3" in (tmp_path / "report.html").read_text()
