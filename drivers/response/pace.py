@@ -15,7 +15,7 @@ from drivers.response.meter import Fresh, fresh
 from drivers.response.model import Response
 
 # All as fractions of Voc. The most that the voltage may move between a V and its I, at the knee:
-_MISMATCH = 7e-4
+_MISMATCH = 6e-4
 # how far it may trail its level, anywhere and at the open circuit:
 _TRAIL, _TRAIL_AT_VOC = 0.04, 0.005
 # how much further than foreseen it may trail, in the median:
@@ -102,7 +102,7 @@ class Pace:
             if not leaps:
                 weight = max(weight, self._weight_to(reading.point, step))
             # The curve has turned steep, or a reply was slow to come.
-            if (needed := due(weight, reading.apart)) <= reading.since + 0.2 * response.loop + 1e-6:
+            if (needed := due(weight, reading.apart)) <= reading.since + 0.1 * response.loop + 1e-6:
                 break
             reading = fresh(self._load, response, needed)
         if weight > 0.5 and (self._conducts(reading.point) or reading.point.v > level):
