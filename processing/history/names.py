@@ -125,15 +125,19 @@ class _Section:
             if (old := self._meant(former, name)) and old != name
         }
         wanted = self._taken_back(wanted) | wanted
+        # One that is refused keeps its name, which may be in the way of another.
+        while wanted.keys() - (changes := self._possible(wanted)).keys():
+            wanted = {old: name for old, name in wanted.items() if old in changes}
+        return changes
+
+    def _possible(self, wanted: Mapping[str, str]) -> dict[str, str]:
         changes: dict[str, str] = {}
         for old, name in wanted.items():
             joined = [name] * (name in self._known and name not in wanted and name not in changes)
             joined += [other for other, to in changes.items() if to == name]
-            if name in joined and self._gives_way(name, old):
-                joined.remove(name)
-                changes[name] = self._retired(name)
-            if not any(self._stood_together(old, other) for other in joined):
-                changes[old] = name
+            leaving = [name] if name in joined and self._gives_way(name, old) else []
+            if not any(self._stood_together(old, x) for x in joined if x not in leaving):
+                changes |= {each: self._retired(each) for each in leaving} | {old: name}
         return changes
 
     def _meant(self, former: str, name: str) -> str | None:
