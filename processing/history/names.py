@@ -52,6 +52,10 @@ def unheard(renamings: Iterable[Renaming], theirs: Collection[Renaming], as_of: 
     return since((each for each in renamings if each[1:] not in made), as_of)
 
 
+def undone(names: Names) -> Names:
+    return {section: {new: old for old, new in each.items()} for section, each in names.items()}
+
+
 def renamed(names: Names, section: str, name: str) -> str:
     return names.get(section, {}).get(name, name)
 

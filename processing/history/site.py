@@ -15,7 +15,7 @@ from config.references import listed
 from config.settings import LOAD_CALIBRATIONS, Settings
 from processing.history.evidence import Sighting, Swap, Table, Version
 from processing.history.leads import lead_resistance
-from processing.history.names import WIRING, Names, Renaming, in_new_names, renamed, since
+from processing.history.names import WIRING, Names, Renaming, in_new_names, renamed, since, undone
 from processing.history.specimens import SHEET, Stay, find_stays
 from processing.history.units import Service, Step, Unit
 
@@ -100,6 +100,16 @@ class SiteHistory:
             self._settings[key] = Settings.model_validate(self._document(number, time, as_of))
         return self._settings[key]
 
+    def settings_in_stored_names(self) -> Settings | None:
+        """Today's, for reading rows that have yet to undergo the `pending` change of names."""
+        if not self.pending:
+            return self.settings()
+        document = self._document(len(self.versions) - 1, TODAY, TODAY)
+        before = in_new_names(self.versions[-1]._replace(document=document), undone(self.pending))
+        # Where two records are to be joined, both names have rows.
+        both = {section: document[section] | before.tables(section) for section in WIRING}
+        return Settings.model_validate(document | both)
+
     def in_todays_names(self, sweep: "Sweep", as_of: str | None, config: int | None) -> "Sweep":
         """A measured sweep names its load and its sensors as its `config` did."""
         if not self.renamings or not self.versions:
@@ -139,8 +149,7 @@ class SiteHistory:
         renamings = [each for each in self.renamings if each.as_of <= self._starts[-1]]
         if len(renamings) == len(self.renamings):
             return self
-        back = {x: {new: old for old, new in names.items()} for x, names in self._names[-1].items()}
-        swaps = [each.renamed(back) for each in self._swaps]
+        swaps = [each.renamed(undone(self._names[-1])) for each in self._swaps]
         return SiteHistory(self._as_stored, renamings, self._sightings, swaps)
 
     def sensors_of(self, modules: Collection[str]) -> set[str]:

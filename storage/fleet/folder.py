@@ -72,6 +72,10 @@ class Folder(Remote):
         with self._explained("write", path):
             if draft is None:
                 self._fs.rm_file(target)
+                # Its year's folder and its owner's, if that was their last file.
+                for folder in Path(target).parents[:2] if self.scheme == "file" else ():
+                    with suppress(OSError):
+                        folder.rmdir()
             elif self.scheme == "s3":
                 # An object appears only when it is complete.
                 self._fs.put_file(str(draft), target)

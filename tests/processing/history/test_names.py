@@ -1,11 +1,14 @@
 """`formerly` carries a record across a change of name, into a collector and a data set too."""
 
 import itertools
+from contextlib import closing
 
 import pytest
 
 from config.loading import ConfigError, load_config
 from storage.fleet import renaming
+from storage.store.configs import foresee
+from storage.store.database import open_for_reading
 from storage.store.errors import StoreError
 from tests.daq.fleet.stores import export, rows_of_data_set, rows_of_stores
 from tests.sites import load_address, module, write_site
@@ -129,9 +132,14 @@ def test_a_dry_run_foresees_new_names_and_calibrations_in_a_store_and_a_data_set
     site.rename("modules", m1="east").rename("sensors", poa="cell")
     site.edit(sensors={"cell": {"calibration": [entry(1.05 * 1.1)]}})
     before = site.store.read_bytes(), rows_of_data_set(fleet)
+    with closing(open_for_reading(site.store)) as db:
+        settings = foresee(db, site.settings, site.now()).settings_in_stored_names()
+    assert settings.sensors[settings.modules["m1"].poa].calibration[0].gain == 1.05 * 1.1
+    assert settings.modules["m1"].poa == "poa"
     foreseen = [site.reprocess(dry_run=True), reprocess_data_set(fleet, site.settings, True)]
     assert before == (site.store.read_bytes(), rows_of_data_set(fleet))
     done = reprocess_data_set(fleet, site.settings)
+    assert not [*fleet.rglob("module=m1")]
     with pytest.raises(StoreError, match=r"'m1' of site .* renamed to 'east'"):
         export(site.store, fleet)
     assert foreseen == [site.reprocess(), done] == [done, done]
