@@ -18,6 +18,9 @@ from config.values import Duration, Name, Names, Period, Relays, Rest, ScanRate,
 
 # A data sheet's coefficients in %/K all lie within this; mV/K or mA/K do not.
 Coefficient = Annotated[float, Field(ge=-1.5, le=1.5)]
+Area = Annotated[float, Field(gt=0, le=100_000)]
+"""In m²."""
+Cells = Annotated[int, Field(ge=1, le=10_000)]
 
 
 LOAD_CALIBRATIONS = ("voltage_calibration", "current_calibration")
@@ -103,6 +106,15 @@ class Nameplate(Section):
     gamma: Coefficient | None = None
 
 
+class Specimen(Section):
+    """Corrections to the data sheet of a specimen that has left its place."""
+
+    model: Name | None = None
+    area: Area | None = None
+    cells_in_series: Cells | None = None
+    nameplate: Nameplate = Nameplate()
+
+
 class Module(Section):
     load: Name
     poa: Name | None = None
@@ -116,11 +128,10 @@ class Module(Section):
     serial: Serial | None = None
     mistyped_serial: Serial | None = None
     """What `serial` used to say of this very specimen."""
-    area: Annotated[float, Field(gt=0, le=100_000)] | None = None
-    """In m²."""
+    area: Area | None = None
     tilt: float | None = Field(default=None, ge=0, le=180)
     azimuth: float | None = Field(default=None, ge=0, le=360)
-    cells_in_series: int | None = Field(default=None, ge=1, le=10_000)
+    cells_in_series: Cells | None = None
     nameplate: Nameplate = Nameplate()
     between_sweeps: Rest = "open"
     sweep_every: Period | None = None
@@ -164,6 +175,7 @@ class Settings(Section):
     instruments: dict[Name, Instrument] = Field(default_factory=dict)
     sensors: dict[Name, Sensor] = Field(default_factory=dict)
     modules: dict[Name, Module] = Field(default_factory=dict)
+    specimens: dict[Name, Specimen] | None = None
 
     @cached_property
     def zone(self) -> ZoneInfo:

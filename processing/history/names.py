@@ -70,7 +70,12 @@ def in_new_names(version: Version, names: Names) -> Version:
         }
         for section in WIRING
     }
-    return version._replace(document=version.document | sections)
+    # A specimen without a serial number is named after its place.
+    specimens = {}
+    for name, table in version.tables("specimens").items():
+        place, mark, number = name.rpartition(" #")
+        specimens[f"{renamed(names, 'modules', place)}{mark}{number}"] = table
+    return version._replace(document=version.document | sections | {"specimens": specimens})
 
 
 def _with_references(table: Table, section: str, names: Names) -> Table:

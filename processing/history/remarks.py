@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from processing.history.evidence import spelling
 from processing.history.names import WIRING, renamed, since
 from processing.history.site import TODAY, SiteHistory
-from processing.history.specimens import SHEET
+from processing.history.specimens import SHEET, ended
 
 
 def uncalibrated_units(history: SiteHistory) -> dict[str, str]:
@@ -31,7 +31,7 @@ def remarks(history: SiteHistory) -> list[str]:
     """On what stands today, and on the latest edit of the config."""
     if not history.versions:
         return []
-    said = [*uncalibrated_units(history).values(), *_names(history)]
+    said = [*uncalibrated_units(history).values(), *_names(history), *_swapped_sensors(history)]
     if len(history.versions) > 1:
         said += [*_specimens(history), *_entries(history)]
     return said
@@ -55,6 +55,13 @@ def _names(history: SiteHistory) -> Iterator[str]:
 def _specimens(history: SiteHistory) -> Iterator[str]:
     before, today = (version.tables("modules") for version in history.versions[-2:])
     number = len(history.versions) - 1
+    for name, table in history.versions[-1].tables("specimens").items():
+        is_new = table != history.versions[-2].tables("specimens").get(name)
+        if is_new and not ended(history.stays, name, number):
+            yield (
+                f"[specimens] has no effect for {name!r}: no specimen of that name has left its "
+                "place. The view `specimens` lists them"
+            )
     for name in (each for each in today if each in before):
         old, new = before[name], today[name]
         stay = next(x for x in reversed(history.stays[name]) if x.last_version == number)
@@ -72,6 +79,15 @@ def _specimens(history: SiteHistory) -> Iterator[str]:
                 f"the new data sheet of {name} is taken as a correction, and holds for all sweeps "
                 f"of {stay.name}. If the module was swapped, say when with {_note(name)}, and "
                 "reprocess"
+            )
+
+
+def _swapped_sensors(history: SiteHistory) -> Iterator[str]:
+    for name in history.versions[-1].tables("sensors"):
+        if swap := history.services["sensors", name, "calibration"].swap_without_entry():
+            yield (
+                f"a note says that {name} was swapped on {swap.time[:10]}, but the calibration "
+                "from before that still serves. Add an entry from that day or moment"
             )
 
 

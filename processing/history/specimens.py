@@ -82,7 +82,19 @@ def find_stays(
         for earlier, later in pairwise(stays):
             earlier.until = later.since
     _share_corrections(found)
+    before: Mapping[str, Table] = {}
+    for number, version in enumerate(versions):
+        for name, table in version.tables("specimens").items():
+            for stay in ended(found, name, number) if table != before.get(name) else ():
+                stay.sheet = stay.sheet | _sheet(table)
+        before = version.tables("specimens")
     return found
+
+
+def ended(stays: Mapping[str, Sequence[Stay]], name: str, number: int) -> list[Stay]:
+    """A specimen's stays before the version of this number."""
+    every = (stay for own in stays.values() for stay in own if stay.last_version < number)
+    return [stay for stay in every if spelling(stay.name) == spelling(name)]
 
 
 def _edits(versions: Sequence[Version], module: str) -> list[_Edit]:
@@ -90,8 +102,7 @@ def _edits(versions: Sequence[Version], module: str) -> list[_Edit]:
     edits: list[_Edit] = []
     known = None
     for (number, table), serial in zip(tables.items(), _serials(tables), strict=True):
-        sheet: Sheet = {(key,): table[key] for key in SHEET if table.get(key) is not None}
-        sheet |= {("nameplate", key): x for key, x in sheet.pop(("nameplate",), {}).items()}
+        sheet = _sheet(table)
         before = edits[-1].sheet if edits else {}
         changed = {key: value for key, value in sheet.items() if before.get(key) != value}
         replaced = changed.keys() & before.keys()
@@ -107,6 +118,12 @@ def _edits(versions: Sequence[Version], module: str) -> list[_Edit]:
         edits.append(_Edit(number, versions[number], sheet, changed, stated, weight, is_another))
         known = serial or known
     return edits
+
+
+def _sheet(table: Table) -> Sheet:
+    sheet: Sheet = {(key,): table[key] for key in SHEET if table.get(key) is not None}
+    nameplate = sheet.pop(("nameplate",), {})
+    return sheet | {("nameplate", key): value for key, value in nameplate.items()}
 
 
 def _serials(tables: Mapping[int, Table]) -> list[str | None]:

@@ -99,6 +99,18 @@ class Service:
         listed = {date for (date, _), owner in self._owners.items() if owner is unit}
         return sorted(unit.entries.keys() - listed)
 
+    def swap_without_entry(self) -> Swap | None:
+        """The latest noted swap, if neither the unit nor its calibration has changed with it."""
+        spell = self.spells[-1]
+        if not (self._swaps and spell.unit.entries):
+            return None
+        swap, newest = self._swaps[-1], max(map(self._begins, spell.unit.entries.values()))
+        return (
+            swap
+            if max(spell.as_of, to_text(newest)) < to_text(from_text(swap.time) - DAY)
+            else None
+        )
+
     def _follow(self, step: Step, *, is_edited: bool) -> bool:
         """Takes in what a version says of the unit. Gives whether it came with another one."""
         version, was = step.version, self.spells[-1].unit

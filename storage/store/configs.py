@@ -55,7 +55,7 @@ def foresee(
     """The history that the store would have with these settings as its newest. Writes nothing."""
     site, document = settings.site.name, json.loads(settings.snapshot())
     versions = versions_of(db, site)
-    if versions and versions[-1].document == document:
+    if versions and versions[-1].document == {"specimens": {}} | document:
         return read_history(db, site, seen=seen)
     version = Version(None, to_text(now), following(db, site, now), False, document)
     renaming = renaming_by(db, site, version)

@@ -116,7 +116,7 @@ def list_specimens(db: Database, site: str | None = None) -> None:
 def _document(text: str, neighbour: dict[str, Any]) -> dict[str, Any]:
     """A collected config may be any JSON object. Equal tables are shared, to save memory."""
     document: dict[str, Any] = json.loads(text)
-    for section in WIRING:
+    for section in (*WIRING, "specimens"):
         tables = document.get(section)
         named = tables.items() if isinstance(tables, dict) else ()
         beside = neighbour.get(section, {})

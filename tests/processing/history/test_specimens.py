@@ -150,3 +150,14 @@ def test_one_figure_for_the_leads_holds_while_it_stands_and_dated_ones_reach_the
     dated = [{"from": time, "ohm": number / 10} for number, time in enumerate(times, 1)]
     site.edit(**m1(lead_resistance=dated)).reprocess()
     site.assert_true(*[SMALL] * 4)
+
+
+def test_a_specimen_that_has_gone_can_be_corrected_by_its_name(site):
+    site.edit(**m1(nameplate={"gamma": -0.9})).restart().sweep()
+    note_then_edit(site)
+    correction = {"nameplate": {"gamma": nameplate(SMALL)["gamma"]}}
+    (remark,) = site.edit(specimens={"m1 #1": correction, "m1 #2": {"area": 9}}).reprocess().remarks
+    assert "no effect for 'm1 #2'" in remark
+    site.edit(specimens=None).rename("modules", m1="east").reprocess()
+    site.assert_true(SMALL, LARGE)
+    assert site.column("area") == [None, None]

@@ -75,6 +75,15 @@ def test_an_entry_that_was_tidied_away_is_named(site):
     assert "calibration of poa from 2026-01-01 has left the config" in remark
 
 
+def test_a_spare_sensor_does_not_inherit_and_a_note_alone_draws_a_warning(site):
+    site.edit(**of_cell(entry(1.05), serial="S1")).restart().sweep(cell=1.05).wait(3 * DAY)
+    (remark,) = site.note(module=None, sensor="poa").sweep().reprocess().remarks
+    assert "poa was swapped on 2026-04-04" in remark
+    assert [*site.edit(sensors={"poa": {"serial": "S2"}}).reload().sweep().alarms] == ["unit:poa"]
+    site.edit(sensors={"poa": {"serial": "S1"}}).reload().sweep(cell=1.05).reprocess()
+    site.assert_true(*[SMALL] * 4)
+
+
 def test_a_spare_load_does_not_inherit_and_the_original_gets_its_own_back(site):
     site.edit(**of_load(entry(1.02))).restart().sweep(meter=1.02)
     site.fit_load("B200").restart().sweep()
