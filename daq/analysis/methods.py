@@ -14,6 +14,7 @@ from processing.trends import power_rates, sweep_rates
 from processing.trends.correction import FOLLOWS_LIGHT
 from processing.trends.filters import Screen, clipped, ordinary
 from processing.trends.performance import daily_yields, spectral_profile
+from processing.trends.planes import Plane, incidence, with_sun
 from processing.trends.timeline import by_day, days_of, require_two_years, times_of
 from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Trend, Unanswerable
 from processing.trends.year_on_year import year_on_year
@@ -51,29 +52,29 @@ def _near_stc(sifting: Sifting) -> Found:
 def _annual_pr(sifting: Sifting) -> Found:
     record, system = sifting.record, sifting.record.system
     sifting.select("annual_min_poa", sifting.filters.annual_min_poa)
-    if None in (system.latitude, system.longitude, system.tilt, system.azimuth):
+    if record.daily:
+        sifting.warnings.append("the angle of incidence is not limited: the samples are whole days")
+    elif system.plane is None or None in (system.latitude, system.longitude):
         sifting.warnings.append(
             "the angle of incidence is not limited: that takes --latitude, --longitude, --tilt "
-            "and --azimuth"
+            "and --azimuth, or --tracker"
         )
     else:
-        sifting.screen.keep_of_all("annual_max_aoi", _facing_the_sun(record))
+        sifting.screen.keep_of_all("annual_max_aoi", _facing_the_sun(record, system.plane))
     values = sifting.levelled(sifting.values())
     if sifting.parameter in FOLLOWS_LIGHT and record.has("i_sc"):
         values = values / _spectrum(record).reindex(days_of(values), method="nearest").to_numpy()
     return Found(sweep_rates.annual(values, record.start))
 
 
-def _facing_the_sun(record: Record) -> Mask:
+def _facing_the_sun(record: Record, plane: Plane) -> Mask:
     """Of all the samples, the bright ones whose angle of incidence is within the limit."""
-    from processing.trends.modelled import incidence, with_sun
-
     if "facing" not in record.cache:
         system, filters = record.system, record.filters
         facing = record.samples["poa_global"].to_numpy() >= filters.annual_min_poa
         times = (times_of(record.samples)[facing] - record.offset).tz_localize("UTC")
         sky = with_sun(pd.DataFrame(index=times), system.latitude or 0, system.longitude or 0)
-        angles = incidence(sky, system.tilt or 0, system.azimuth or 0)
+        angles = incidence(sky, plane)
         facing[facing.copy()] = angles <= filters.annual_max_aoi
         record.cache["facing"] = facing
     return cast(Mask, record.cache["facing"])
@@ -123,7 +124,7 @@ def _energy(sifting: Sifting) -> Found:
     sifting.warnings.append(
         "with no weather, a change in sunshine or warmth counts as the module's"
     )
-    if clipped(power, power * np.nan).any():
+    if not sifting.record.daily and clipped(power, power * np.nan).any():
         sifting.warnings.append("the inverter clips on the best days, which hides some of any loss")
     energy = power_rates.daily_energy(power)
     return Found(power_rates.best_days(energy[energy > 0], times_of(power)[0].normalize()))

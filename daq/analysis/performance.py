@@ -55,7 +55,7 @@ def performance(
         return Performance(record.site, record.module, warnings=(str(error),))
     warnings = list(record.warnings)
     sums = {"availability": _availability(record, slots)}
-    if not record.has("ff"):
+    if not (record.has("ff") or record.daily):
         sums["clipping"] = record.samples["clipped"], record.samples["p_mp"].notna()
     for label, find in (("PR or PI", _ratios), ("spectral factor", _spectral_factor)):
         try:
@@ -100,7 +100,7 @@ def _ratios(record: Record, warnings: list[str]) -> dict[str, _Sums]:
             f"with no nameplate, PR and PI are relative to the first year's {rated:,.1f} W at STC; "
             "give --p-mp"
         )
-    samples = screen.table("p_mp", "poa_global", "temp_module")
+    samples = screen.table("p_mp", "poa_global", "temp_module", *["hours"] * record.daily)
     days = daily_yields(samples)
     sums = {"pr": (days["measured"], days["expected"] * rated)}
     gamma, warning = in_force(record, "gamma")

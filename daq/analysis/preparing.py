@@ -1,16 +1,21 @@
 """From a module's stored tables to a record: choose the source, join the weather, screen."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from daq.analysis.logbook import LogBook
+from daq.analysis.metering import Metered, at_noon, metered
+from daq.analysis.modelling import with_models
 from daq.analysis.record import Candidate, Record, System
 from processing.trends.checks.course import Spell, outside, thinned
 from processing.trends.checks.withheld import idle_spells, lasting
 from processing.trends.filters import Filters, Screen, clipped, producing, without_filler
+from processing.trends.intervals import is_long, regular
 from processing.trends.timeline import has_two_years, interpolated, length, solar_offset, times_of
 from processing.trends.types import Array, Mask
 from storage.queries.history import LOGGED, SWEEP_COLUMNS, History
@@ -25,16 +30,23 @@ _OUTPUTS = ["p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp"]
 # Nothing electrical is zero or below in a module that works.
 _POSITIVE = (*_OUTPUTS, "poa_global", "resistance_series", "resistance_shunt")
 
+_Data = TypeVar("_Data", pd.Series, pd.DataFrame)
+
 
 def prepare(
     history: History, system: System, filters: Filters, book: LogBook | None = None
 ) -> Record:
     """No I/O, and nothing of the host: the same tables give the same record anywhere."""
+    history, spans = _with_energy(history)
     source, rows = _source(history)
+    meter, daily = None, source in spans and is_long(spans[source])
+    if source in spans:
+        meter = metered(spans[source], history, system)
+        rows, history = meter.rows, replace(history, weather={})
     rows, book = _with_weather(rows, history), book or LogBook()
     site, module, chosen = history.site, history.module, tuple(history.chosen)
     logs = [x[(x > 0) & outside(x, book.excluded)] for x in history.power.values()]
-    witnesses = _witnesses(rows, history)
+    witnesses = _witnesses(rows, history, meter)
     screen = Screen(rows)
     dated = np.asarray(times_of(rows).notna())
     screen.keep("undated", dated | (not dated.any()))
@@ -54,37 +66,65 @@ def prepare(
         columns[name] = _screened(name, columns[name], passed)
     samples = pd.DataFrame(columns, times, copy=False)
 
-    candidates: list[Candidate] = []
-    warnings: list[str] = []
-    if dated.any() and len(samples):
-        samples = _with_models(samples, system, candidates, warnings)
-    if any(each.quantity == "poa_global" for each in candidates):
+    candidates: list[Candidate] = meter.candidates if meter else []
+    warnings = meter.warnings if meter else []
+    if dated.any() and len(samples) and not daily:
+        samples = with_models(samples, system, candidates, warnings)
+    if meter and meter.light is not None:
+        light = meter.light
+    elif any(each.quantity == "poa_global" for each in candidates):
         light = samples["poa_global"].dropna()
     # Only a converter clips, and what has a fill factor was swept.
     swept = samples["ff"].notna().any()
-    samples["clipped"] = False if swept else clipped(samples["p_mp"], samples["poa_global"])
+    samples["clipped"] = (
+        False if swept or daily else clipped(samples["p_mp"], samples["poa_global"])
+    )
 
-    power = _longest([*logs, _dated(samples["p_mp"]).dropna()])
+    power = _longest(logs if daily else [*logs, _dated(samples["p_mp"]).dropna()])
     offset = _offset(system, power if len(power) else _output(samples))
+
+    def local(data: _Data) -> _Data:
+        data = data.set_axis(data.index + offset)
+        return data.set_axis(at_noon(data)) if daily else data
+
     return Record(
         site,
         module,
         system,
-        filters,
+        _for_days(filters) if daily else filters,
         offset,
         source,
-        samples.set_axis(samples.index + offset),
+        local(samples),
         removed,
-        power.set_axis(power.index + offset),
+        local(power),
         light.set_axis(light.index + offset),
         tuple(candidates),
         tuple(warnings),
         book.shifted(offset),
-        {name: x.set_axis(x.index + offset) for name, x in witnesses.items()},
+        {name: local(x) for name, x in witnesses.items()},
         chosen,
         tuple((first + offset, end + offset) for first, end in idle),
-        lit.set_axis(lit.index + offset),
+        local(lit),
+        daily=daily,
     )
+
+
+def _with_energy(history: History) -> tuple[History, dict[str, pd.DataFrame]]:
+    """Metered energy as mean power, on each side whose power log is absent or much shorter."""
+    power, spans = dict(history.power), {}
+    for side, rows in history.energy.items():
+        own = regular(rows)
+        if side not in power or _longest([power[side], own["power"]]) is not power[side]:
+            power[side], spans[side] = own["power"], own
+    return replace(history, power=power), spans
+
+
+def _for_days(filters: Filters) -> Filters:
+    """Weighted by itself, a clear day's irradiance is about π/4 of its noon's."""
+    if filters.weekly_poa != Filters.weekly_poa:
+        return filters
+    low, high = filters.weekly_poa
+    return replace(filters, weekly_poa=(round(low * np.pi / 4, -1), high))
 
 
 def _lit(screen: Screen) -> pd.DataFrame:
@@ -107,12 +147,15 @@ def _screen_output(screen: Screen, output: str, *, dated: bool) -> list[Spell]:
     return idle
 
 
-def _witnesses(rows: pd.DataFrame, history: History) -> dict[str, pd.Series]:
+def _witnesses(rows: pd.DataFrame, history: History, meter: Metered | None) -> dict[str, pd.Series]:
     """The other irradiance sensors at the rows' times. One that reads the same is not another."""
     own = _dated(rows["poa_global"])
     own, found = own[~own.index.duplicated()], {}
     for name, log in history.lights.items():
-        read = pd.Series(interpolated(log, times_of(own), _WITNESS_GAP), own.index)
+        if meter:
+            read = pd.Series(meter.witnesses.get(name, np.nan), rows.index)
+        else:
+            read = pd.Series(interpolated(log, times_of(own), _WITNESS_GAP), own.index)
         if (read / own - 1).abs().median() > 1e-4:
             found[name] = read.dropna()
     return found
@@ -165,7 +208,7 @@ def _source(history: History) -> tuple[str, pd.DataFrame]:
 def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
     """Fill from the logs the columns that are empty, and those whose sensor the user chose."""
     empty = _empty(len(rows))
-    names = (*SWEEP_COLUMNS, "withheld", *LOGGED)
+    names = (*SWEEP_COLUMNS, "withheld", *LOGGED, *["hours"] * ("hours" in rows))
     columns = {x: rows[x].to_numpy() if x in rows else empty for x in names}
     for quantity, logs in history.weather.items():
         if not logs or not (quantity in history.chosen or np.isnan(columns[quantity]).all()):
@@ -191,56 +234,3 @@ def _offset(system: System, output: pd.Series) -> pd.Timedelta:
     if system.longitude is not None:
         return pd.Timedelta(hours=round(system.longitude / 15))
     return solar_offset(output.dropna())
-
-
-def _is_lacking(samples: pd.DataFrame, quantity: str) -> bool:
-    """Whether a sensor covers too little of the record to analyse it by."""
-    measured = samples[quantity].dropna()
-    return len(measured) < len(samples) / 3 or has_two_years(measured) < has_two_years(samples)
-
-
-def _with_models(
-    samples: pd.DataFrame, system: System, candidates: list[Candidate], warnings: list[str]
-) -> pd.DataFrame:
-    """A model stands in for the whole record or for none of it: a change-over would be a step."""
-    can_place = system.latitude is not None and system.longitude is not None
-    if _is_lacking(samples, "poa_global") and can_place and not _is_lacking(samples, "ghi"):
-        samples = _with_irradiance(samples, system, candidates, warnings)
-    if not _is_lacking(samples, "temp_module") or samples["poa_global"].isna().all():
-        return samples
-    if not _is_lacking(samples, "temp_air"):
-        from processing.trends import modelled
-
-        ranking, unit = modelled.rank_temperature(samples)
-        candidates += [Candidate("temp_module", *each, unit) for each in ranking]
-        warnings.append(f"temp_module is modelled from temp_air ({ranking[0][0]})")
-        return samples.assign(temp_module=modelled.module_temperature(samples, ranking[0][0]))
-    if samples["temp_module"].notna().any() and not has_two_years(samples["temp_module"].dropna()):
-        warnings.append("temp_module covers too little of the record, and is not used")
-        return samples.assign(temp_module=np.nan)
-    return samples
-
-
-def _with_irradiance(
-    samples: pd.DataFrame, system: System, candidates: list[Candidate], warnings: list[str]
-) -> pd.DataFrame:
-    # pvlib takes a second to import, which a record with its own sensors is spared.
-    from processing.trends import modelled
-
-    latitude, longitude = system.latitude or 0.0, system.longitude or 0.0
-    sky = modelled.with_sun(samples.tz_localize("UTC"), latitude, longitude)
-    if system.tilt is not None and system.azimuth is not None:
-        plane, how = (system.tilt, system.azimuth), "given"
-    elif fitted := modelled.fit_orientation(sky, latitude, system.tilt, system.azimuth):
-        plane, how = fitted, "fitted; give --tilt and --azimuth if they are known"
-    else:
-        warnings.append("poa_global cannot be modelled from ghi without --tilt and --azimuth")
-        return samples
-    ranking = modelled.rank_irradiance(sky, *plane)
-    candidates += [Candidate("poa_global", *each, "%") for each in ranking]
-    warnings.append(
-        f"poa_global is modelled from ghi ({ranking[0][0]}) at a tilt of {plane[0]:.0f}° and an "
-        f"azimuth of {plane[1]:.0f}° ({how})"
-    )
-    poa = pd.Series(modelled.plane_irradiance(sky, *plane, ranking[0][0]), samples.index)
-    return samples.assign(poa_global=poa.where(poa > 0).to_numpy())

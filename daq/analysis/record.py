@@ -11,6 +11,7 @@ import pandas as pd
 from daq.analysis.logbook import LogBook
 from processing.trends.checks.course import Spell
 from processing.trends.filters import Filters, Screen
+from processing.trends.planes import Fixed, Plane, SingleAxis
 from processing.trends.timeline import times_of
 from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Unanswerable
 
@@ -34,6 +35,15 @@ class System:
     alpha: float | None = None
     beta: float | None = None
     gamma: float | None = None
+    tracker: SingleAxis | None = None
+    energy_price: float | None = None
+    """Of a kWh."""
+
+    @property
+    def plane(self) -> Plane | None:
+        if self.tracker or self.tilt is None or self.azimuth is None:
+            return self.tracker
+        return Fixed(self.tilt, self.azimuth)
 
 
 class Candidate(NamedTuple):
@@ -82,6 +92,8 @@ class Record:
     """Some thousands of the samples in daylight, among them those that disagree with their POA."""
     sensor: str | None = None
     """The name of its irradiance sensor, where that is known."""
+    daily: bool = False
+    """Each sample is a day or more of metered energy, and stands for its `hours` at that power."""
     cache: dict[str, object] = field(default_factory=dict, compare=False, repr=False)
     """What several analyses need and only one has to find."""
 

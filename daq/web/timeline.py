@@ -73,7 +73,8 @@ def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
         faint = {"opacity": 0.55, "showlegend": False} if logs.sweeps.first(span) else {}
         found.traces.append(trace | {"yaxis": _AXES[quantity]} | faint)
         found.tables += ["weather"] * bool(rows)
-    sides = [f"iif(side = '{side.lower()}', power, NULL)" for side in _SIDES]
+    power = "coalesce(power, energy * 3600 / duration)"
+    sides = [f"iif(side = '{side.lower()}', {power}, NULL)" for side in _SIDES]
     rows, step = _rows(logs.power, sides, site, span)
     found.tables += ["power"] * bool(rows)
     for place, (side, colour) in enumerate(_SIDES.items(), 1):

@@ -33,13 +33,17 @@ def daily_yields(samples: pd.DataFrame, gamma: float | None = None) -> pd.DataFr
     """Each day's `measured` energy [Wh] and the energy `expected` of one watt of nameplate.
 
     Their ratio over the nameplate is the performance ratio or, with `gamma` [%/K], the index
-    before `delivered_share` (the Arizona study). Both are sums over the same samples.
+    before `delivered_share` (the Arizona study). Both are sums over the same samples, each
+    for its `hours` if there is such a column.
     """
     expected = samples["poa_global"] / 1000
     if gamma is not None:
         expected = expected * (1 + gamma / 100 * (samples["temp_module"] - 25))
-    both = pd.DataFrame({"measured": samples["p_mp"], "expected": expected}).dropna()
-    return both.mul(hours_each(both), axis=0).groupby(days_of(both)).sum()
+    both = pd.DataFrame({"measured": samples["p_mp"], "expected": expected})
+    known = both.notna().all(axis=1).to_numpy()
+    both = both[known]
+    hours = samples["hours"].to_numpy()[known] if "hours" in samples else hours_each(both)
+    return both.mul(hours, axis=0).groupby(days_of(both)).sum()
 
 
 def spectral_profile(i_sc: pd.Series) -> pd.Series:

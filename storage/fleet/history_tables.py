@@ -30,9 +30,9 @@ class DataSetTables:
         return table.assign(withheld=1.0 * withheld)
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
-        rows = self._counted(POWER, module, ["power", "duration", "side"])
+        rows = self._counted(POWER, module, ["power", "duration", "energy", "side"])
         if only_imported:
-            rows = rows.filter(pc.is_null(rows["duration"]))
+            rows = rows.filter(pc.or_(pc.is_null(rows["duration"]), pc.is_null(rows["power"])))
         return _frame(rows.append_column("ac", pc.equal(rows["side"], "ac")).drop_columns("side"))
 
     def log(self, sensor: str) -> pd.Series:

@@ -54,6 +54,8 @@ class History:
     """The quantities whose log takes the place of the sweeps' own readings."""
     lights: dict[str, pd.Series] = field(default_factory=dict)
     """By name, the daylight logs of the irradiance sensors that may check the module's."""
+    energy: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """By side, a meter's intervals, dated at their middles: mean `power` [W] and `duration` [s]."""
 
 
 class Tables(Protocol):
@@ -66,7 +68,7 @@ class Tables(Protocol):
         """
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
-        """`power`, `duration` and `ac`. An imported row is one with no duration."""
+        """`power`, `duration`, `energy` and `ac`. An imported row has no duration or no power."""
 
     def log(self, sensor: str) -> pd.Series:
         """The good readings."""
@@ -90,10 +92,10 @@ class StoreTables:
 
     def power(self, module: str, *, only_imported: bool) -> pd.DataFrame:
         where = f"{self.dates} AND NOT excluded AND fault IS NULL"
-        where += " AND duration IS NULL" * only_imported
-        columns = ["power", "duration", "side = 'ac'"]
+        where += " AND (duration IS NULL OR power IS NULL)" * only_imported
+        columns = ["power", "duration", "energy", "side = 'ac'"]
         rows = _table(self.db, "power", columns, "module", [self.site, module], where)
-        return rows.set_axis(["power", "duration", "ac"], axis="columns")
+        return rows.set_axis(["power", "duration", "energy", "ac"], axis="columns")
 
     def log(self, sensor: str) -> pd.Series:
         return load_log(self.db, self.site, sensor, self.dates)
@@ -119,17 +121,16 @@ def load_history(
     configured = settings.modules.get(module) if settings else None
     # A module that rests open or at a fixed voltage gives less than it could.
     tracked = configured is None or configured.between_sweeps == "mpp"
-    power = _by_side(tables.power(module, only_imported=not tracked))
+    power, energy = _by_side(tables.power(module, only_imported=not tracked))
     # Sweeps carry their own weather, but for the sky that a plane's irradiance is modelled from.
-    imported = any(log.name == "imported" for log in power.values())
+    imported = bool(energy) or any(log.name == "imported" for log in power.values())
     weather = {
         quantity: [tables.log(name) for name in names]
         for quantity, names in sensors.items()
         if quantity in (LOGGED if imported or (power and sweeps.empty) else (*SKY, *chosen))
     }
-    return History(
-        site, module, sweeps, power, weather, chosen, {x: tables.daylight(x) for x in lights}
-    )
+    others = {name: tables.daylight(name) for name in lights}
+    return History(site, module, sweeps, power, weather, chosen, others, energy)
 
 
 def load_log(db: Database, site: str, sensor: str, where: str = "1") -> pd.Series:
@@ -169,15 +170,23 @@ def load_curve(
     return uid, v, i
 
 
-def _by_side(rows: pd.DataFrame) -> dict[str, pd.Series]:
+def _by_side(rows: pd.DataFrame) -> tuple[dict[str, pd.Series], dict[str, pd.DataFrame]]:
+    """The logs of power, and those of energy."""
     # A mean over a duration belongs to the middle of it.
     rows.index += pd.to_timedelta(rows["duration"].fillna(0).to_numpy() / 2, unit="s")
-    return {
+    metered = (rows["power"].isna() & rows["energy"].notna() & (rows["duration"] > 0)).to_numpy()
+    meters = rows[metered].assign(power=lambda x: x["energy"] * 3600 / x["duration"])
+    energy = {
+        "ac" if ac else "dc": side[["power", "duration"]].sort_index()
+        for ac, side in meters.groupby("ac")
+    }
+    power = {
         "ac" if ac else "dc": side["power"]
         .sort_index()
         .rename("imported" if side["duration"].isna().any() else "measured")
-        for ac, side in rows.groupby("ac")
+        for ac, side in (rows[~metered] if energy else rows).groupby("ac")
     }
+    return power, energy
 
 
 def sensors_serving(

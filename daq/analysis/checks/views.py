@@ -9,6 +9,7 @@ from daq.analysis.record import Record
 from daq.analysis.sifting import Sifting
 from processing.trends.checks.course import Days, daily_logs, thinned
 from processing.trends.checks.sky import clear_logs
+from processing.trends.timeline import by_day, days_of
 from processing.trends.types import Unanswerable
 
 
@@ -34,8 +35,18 @@ def sky_logs(record: Record) -> pd.Series:
     if record.is_modelled("poa_global"):
         raise Unanswerable("irradiance is modelled")
     if "sky" not in record.cache:
-        record.cache["sky"] = clear_logs(record.samples["poa_global"].dropna())
+        record.cache["sky"] = clear_logs(_readings(record))
     return cast(pd.Series, record.cache["sky"])
+
+
+def _readings(record: Record) -> pd.Series:
+    own = record.samples["poa_global"].dropna()
+    if not record.daily:
+        return own
+    # A clear sky shows in the hours. Any mending of their day is handed on to them.
+    light, days = record.light, days_of(record.light)
+    weighted = (light**2).groupby(days).sum() / light.groupby(days).sum()
+    return (light * (by_day(own) / weighted).reindex(days).to_numpy()).dropna()
 
 
 def bright(record: Record, least: float, *columns: str) -> pd.DataFrame:

@@ -20,7 +20,7 @@ _ENOUGH = 0.3
 
 def check_clock(found: Examination) -> None:
     record = found.record
-    if record.is_modelled("poa_global"):
+    if record.is_modelled("poa_global") or record.daily:
         return
     samples = record.lit
     output = at_one_temperature(record, samples)
@@ -145,7 +145,7 @@ def _told(departure: thermometer.Departure, witnesses: str, cure: str) -> str:
 def check_shade(found: Examination) -> None:
     record = found.record
     samples = bright(record, record.filters.yoy_min_poa, "p_mp", "i_sc", "temp_module")
-    if not has_two_years(samples):
+    if record.daily or not has_two_years(samples):
         return
     light = record.samples["poa_global"].fillna(0)
     places = shade.sun_places(times_of(light), solar_hours(light))
