@@ -17,8 +17,10 @@ from daq.analysis.checks.views import logs_of
 from daq.analysis.methods import METHODS
 from daq.analysis.record import Point, Record, points_of
 from daq.analysis.sifting import Sifting
+from daq.analysis.uncorrected import Uncorrected, uncorrected
 from processing.trends.cause import likely_cause
 from processing.trends.checks.course import Course
+from processing.trends.distribution import Distribution
 from processing.trends.timeline import YEAR, length, require_two_years, times_of
 from processing.trends.types import Trend, Unanswerable
 
@@ -88,6 +90,10 @@ class Rate:
     measured: tuple[Point, ...] = ()
     """Weekly power before any step or dirt is taken out, as fractions of its first values."""
     sensor: str | None = None
+    ends: tuple[Distribution, ...] = ()
+    """For `near-stc`, the first year's daily means at STC and the last year's."""
+    uncorrected: Uncorrected | None = None
+    """For `weekly`."""
 
     @property
     def failures(self) -> list[Finding]:
@@ -201,6 +207,8 @@ def rate_of(record: Record, method: str, parameter: str) -> tuple[Rate, Trend | 
         start=(times_of(used)[0] if method == "energy" else found.record.start).date(),
         points=points_of(trend.points),
         pairs=trend.pairs,
+        ends=trend.ends,
+        uncorrected=uncorrected(plain.sifting) if plain.type_a else None,
         total_low=trend.rate - total,
         total_high=trend.rate + total,
         budget=terms,

@@ -68,7 +68,7 @@ def _through_the_day(
 ) -> pd.Series:
     """A daily log dated at its days' middles or, if it is of light, spread over their hours."""
     middles, first = times_of(spans), times_of(log)[0]
-    early = middles[np.abs(middles - first).argmin()] - first
+    early = middles[int(np.abs(middles - first).argmin())] - first
     # A date alone is the midnight with which its day begins.
     log = log.set_axis(log.index + ((early + 11.5 * HOUR) % DAY - 11.5 * HOUR))
     if quantity not in _LIGHTS:
@@ -129,4 +129,4 @@ def _as_days(
 def at_noon(data: pd.Series | pd.DataFrame) -> pd.DatetimeIndex:
     """Local times of days, without the hour by which daylight saving moves their middles."""
     times, noons = times_of(data), pd.DatetimeIndex(days_of(data)) + DAY / 2
-    return times.where(abs(times - noons) > 2 * HOUR, noons)
+    return times.where(np.abs(np.asarray((times - noons) / HOUR)) > 2, noons)

@@ -7,6 +7,8 @@ from typing import Any
 
 from daq.analysis import Lifetime, Linearity, Performance, Rate, across_modules
 from daq.analysis.degradation import examination_of
+from daq.analysis.linearity import Years
+from daq.analysis.uncorrected import uncorrected_row
 from daq.cli.analyze_tables import TABLES
 from daq.cli.common import print_json
 from daq.cli.output_files import standard_output
@@ -52,7 +54,14 @@ def _degradation(rates: Sequence[Rate]) -> Iterator[Row]:
         spread = spreads.get((rate.method, rate.parameter))
         row = {key: getattr(rate, key) for key in _OF_A_RATE}
         row |= {"modules_median": spread and spread.median, "modules_sd": spread and spread.sd}
-        yield row | examination_of(rate)
+        first, last = (x and x.as_row() for x in rate.ends or (None, None))
+        years = rate.uncorrected.years if rate.uncorrected else ()
+        yield (
+            row
+            | examination_of(rate)
+            | uncorrected_row(rate.uncorrected)
+            | {"by_year": [x._asdict() for x in years], "first_year": first, "last_year": last}
+        )
 
 
 def _performance(results: Sequence[Performance]) -> Iterator[Row]:
@@ -77,25 +86,35 @@ def _is_first(result: Performance, period: Row) -> bool:
 
 def _linearity(results: Sequence[Linearity]) -> Iterator[Row]:
     for each in results:
-        shapes = {shape.name: vars(shape) for shape in each.shapes}
         for name in ("line", "logarithm", "two slopes"):
-            found = shapes.get(name, {})
             yield {
                 "site": each.site,
                 "module": each.module,
                 "shape": name,
-                **{
-                    key: found.get(key)
-                    for key in ("preferred", "weight", "aic", "rmse", "constants")
-                },
-                "yearly": [point.value for point in each.yearly],
+                **_shape(each.whole, name),
                 "warnings": each.warnings,
+                "distributions": [x.as_row() for x in each.whole.spreads],
+                "steady_months": each.steady.months,
+                **{f"steady_{key}": x for key, x in _shape(each.steady, name).items()},
+                "steady_distributions": [x.as_row() for x in each.steady.spreads],
             }
+
+
+def _shape(years: Years, name: str) -> Row:
+    found = next((vars(shape) for shape in years.shapes if shape.name == name), {})
+    row = {key: found.get(key) for key in ("preferred", "weight", "aic", "rmse", "constants")}
+    return row | {"yearly": [point.value for point in years.yearly]}
 
 
 def _lifetime(results: Sequence[Lifetime]) -> Iterator[Row]:
     for each in results:
-        by_year = zip(each.reliability, each.lost_in_year, each.lost_so_far, strict=True)
+        by_year = {
+            "reliability": each.reliability,
+            "energy_lost_in_year": each.lost_in_year,
+            "energy_lost": each.lost_so_far,
+            "cost_in_year": each.cost_in_year,
+            "cost": each.cost_so_far,
+        }
         yield {
             **{key: getattr(each, key) for key in ("site", "module", "model", "constants", "rmse")},
             **_with_interval(years_to_80=each.years_to_80),
@@ -108,13 +127,14 @@ def _lifetime(results: Sequence[Lifetime]) -> Iterator[Row]:
                 cost=each.cost,
             ),
             "by_year": [
-                {
-                    "year": year,
-                    **_with_interval(reliability=left, energy_lost_in_year=lost, energy_lost=total),
-                }
-                for year, (left, lost, total) in enumerate(by_year, 1)
+                {"year": year + 1, **_with_interval(**{k: x[year] for k, x in by_year.items()})}
+                for year in range(len(each.reliability))
             ],
             "warnings": each.warnings,
+            "fits": each.fits,
+            "doubts": each.doubts,
+            "sound": each.sound,
+            "failed": each.failed and each.failed.isoformat(),
         }
 
 

@@ -13,7 +13,9 @@ from config.calibration import Calibration
 from daq import analysis
 from daq.analysis import Outlook, Rate, Record, Request
 from daq.analysis.degradation import rate_of
+from daq.analysis.lifetime import Verdict, closest, verdict
 from daq.analysis.sensors import SensorComparison
+from daq.analysis.uncorrected import uncorrected_row
 from daq.web.note_marks import concerning
 from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
@@ -30,7 +32,7 @@ OVERLAY_TEMPERATURE = 45.0
 # The default method first; a record of power alone may allow only a later one.
 _PREFERRED = ("weekly", "yoy", *analysis.METHODS)
 
-_NESTED = ("points", "events", "specimens", "findings", "measured")
+_NESTED = ("points", "events", "specimens", "findings", "measured", "ends", "uncorrected")
 
 
 class Agreement(NamedTuple):
@@ -64,6 +66,8 @@ class ModuleFindings:
     so_far: Timeline | None
     """The record itself, shown in place of trends while it gives no rate."""
     notes: list[Note]
+    near_stc: list[Rate]
+    """Of power and current, where the record has days near STC in its first year and its last."""
 
     @property
     def power_rates(self) -> list[Rate]:
@@ -81,8 +85,11 @@ class ModuleFindings:
 
     @property
     def best_lifetime(self) -> analysis.Lifetime | None:
-        fitted = [each for each in self.lifetimes if each.reliability]
-        return min(fitted, key=lambda each: each.rmse or 0, default=None)
+        return closest(self.lifetimes)
+
+    @property
+    def years_to_80(self) -> Verdict:
+        return verdict(self.lifetimes)
 
     @property
     def agreement(self) -> list[Agreement]:
@@ -96,7 +103,7 @@ class ModuleFindings:
         """The rows behind each chart and table, by the name of its download."""
         tallied = self.tally
         tables: dict[str, Iterable[dict[str, Any]]] = {
-            "rates": (_flat(each) for each in self.rates),
+            "rates": (_flat(each) | uncorrected_row(each.uncorrected) for each in self.rates),
             "events": (each._asdict() for each in self.headline.events),
             "trends": (
                 {"method": x.method, "parameter": x.parameter, "day": day, "fraction": value}
@@ -126,9 +133,33 @@ class ModuleFindings:
                 | _ranged("reliability", left)
                 | _ranged("kwh_lost", lost)
                 | _ranged("years_to_80", x.years_to_80)
+                | _ranged("kwh_lost_in_year", x.lost_in_year[year - 1])
+                | _ranged("cost_in_year", x.cost_in_year[year - 1])
+                | _ranged("cost", x.cost_so_far[year - 1])
+                | {"fits": x.fits, "sound": x.sound}
                 for x in self.lifetimes
                 for year, (left, lost) in enumerate(
                     zip(x.reliability, x.lost_so_far, strict=True), 1
+                )
+            ),
+            "uncorrected": (
+                {"parameter": x.parameter, "day": day, "uncorrected": raw, "corrected": at.value}
+                for x in self.trends
+                if (both := x.uncorrected)
+                for (day, raw), at in zip(both.weeks, both.corrected_weeks, strict=True)
+            ),
+            "distributions": (
+                {"parameter": x.parameter, "year": which} | spread.as_row()
+                for x in self.near_stc
+                for which, spread in zip(("first", "last"), x.ends, strict=True)
+            ),
+            "linearity": (
+                {"months": name, "day": point.day, "percent": point.value}
+                | {shape.name: shape.fitted[place] for shape in years.shapes}
+                | spread.as_row()
+                for name, years in self.linearity.variants.items()
+                for place, (point, spread) in enumerate(
+                    zip(years.yearly, years.spreads, strict=True)
                 )
             ),
         }
@@ -221,7 +252,14 @@ def _module(
         missed,
         None if any(x.rate is not None for x in rates) else timeline(logs, site, span),
         concerning(notes_of(db, site.name), site.settings, record.module),
+        _near_stc(record, rates),
     )
+
+
+def _near_stc(record: Record, rates: list[Rate]) -> list[Rate]:
+    power = [x for x in rates if x.parameter == "p_mp" and x.ends]
+    current = [rate_of(record, "near-stc", "i_sc")[0]] if power and record.has("i_sc") else []
+    return power + [x for x in current if x.ends]
 
 
 def _rates(record: Record) -> list[Rate]:

@@ -17,11 +17,11 @@ from config.settings import Settings
 from daq.analysis import Outlook, Request
 from daq.analysis.budget import TERMS
 from daq.analysis.checks.findings import DOUBTS, EVENTS
-from daq.web import trend_charts
+from daq.web import study_charts, trend_charts
 from daq.web.analysis_process import LongTerm
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
 from daq.web.render import plain, render
-from daq.web.wording import said_once
+from daq.web.wording import UNITS, amount, said_once
 from processing.curve import FLAGS
 from processing.trends.cause import CAUSES
 from processing.trends.drift import VERDICTS
@@ -38,6 +38,9 @@ def long_term(found: SiteFindings, *, live: bool) -> LongTerm:
         "site": found,
         "live": live,
         "charts": trend_charts,
+        "studies": study_charts,
+        "amount": amount,
+        "UNITS": UNITS,
         "said_once": _said_once,
         "formula": _formula,
         "CAUSES": CAUSES,

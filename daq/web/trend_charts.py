@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from datetime import date, timedelta, tzinfo
 from statistics import median
 
+import numpy as np
+
 from daq.analysis import Rate
 from daq.analysis.checks.findings import EVENTS
 from daq.web import charts
@@ -14,8 +16,8 @@ from daq.web.findings import ModuleFindings
 from daq.web.render import when
 from daq.web.timeline import timeline_chart
 from daq.web.wording import SYMBOLS
-from processing.trends.lifetime_models import DAYS_A_YEAR
-from processing.trends.projection import END_OF_LIFE
+from processing.trends.lifetime_models import DAYS_A_YEAR, reliability
+from processing.trends.projection import END_OF_LIFE, Estimate
 from storage.queries.tallies import COMPARED
 
 _PATTERNS = ("", "/", ".", "\\", "x")
@@ -211,15 +213,28 @@ def projection(module: ModuleFindings) -> Chart | None:
     best, traces = module.best_lifetime, []
     if best is None or best.start is None:
         return None
-    years = list(range(1, len(best.reliability) + 1))
+    # Closely through the record's first months, where the models differ most.
+    years = [
+        0,
+        0.02,
+        0.05,
+        0.1,
+        0.2,
+        0.35,
+        0.5,
+        0.75,
+        *np.arange(1, len(best.reliability) + 0.1, 0.5).tolist(),
+    ]
     for place, model in enumerate(module.lifetimes):
         colour, dash, _ = styled(place)
-        left = [each.times(100) for each in model.reliability]
         if model is best:
+            left = [each.times(100) for each in (Estimate(1, 1, 1), *model.reliability)]
             low, high = [x.low for x in left], [x.high for x in left]
-            traces.append(band(f"{model.model}: 95 %", years, low, high, colour))
-        if left:
-            traces.append(line(model.model, years, [x.value for x in left], colour, dash=dash))
+            traces.append(band(f"{model.model}: 95 %", list(range(len(left))), low, high, colour))
+        if model.reliability:
+            curve = (100 * reliability(model.model, model.constants, np.array(years))).round(3)
+            name, width = (model.model, 2) if model.fits else (f"{model.model}: poor fit", 0.8)
+            traces.append(line(name, years, curve.tolist(), colour, width, dash=dash))
     ages = [(x.day - best.start).days / DAYS_A_YEAR for x in best.points]
     traces.append(dots("Measured", ages, [100 * x.value for x in best.points], charts.BLACK, 3.5))
     end = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 100 * END_OF_LIFE}

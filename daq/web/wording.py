@@ -1,5 +1,6 @@
 """How results are named and annotated, alike on the command line and on the page."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -13,6 +14,13 @@ SYMBOLS = {
     "resistance_series": "Rs",
     "resistance_shunt": "Rsh",
 }
+UNITS = {"p_mp": "W", "i_sc": "A", "v_oc": "V", "ff": "", "i_mp": "A", "v_mp": "V"}
+
+
+def amount(value: float, like: float | None = None) -> str:
+    """To four figures, or to the decimals of `like`, and never with an exponent."""
+    size = abs(value if like is None else like)
+    return f"{value:,.{max(3 - math.floor(math.log10(size or 1)), 0)}f}"
 
 
 def counted(count: int, noun: str) -> str:

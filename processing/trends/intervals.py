@@ -31,8 +31,8 @@ def regular(intervals: pd.DataFrame) -> pd.DataFrame:
     offset = solar_offset(hours["power"])
     energy = (hours["power"] * hours["duration"]).groupby((times_of(hours) + offset).normalize())
     whole = energy.size() >= 0.8 * energy.size().rolling(15, center=True, min_periods=1).median()
-    summed = pd.DataFrame({"power": energy.sum()[whole] / 86400, "duration": 86400.0})
-    return pd.concat([days, summed.set_axis(summed.index + DAY / 2 - offset)]).sort_index()
+    more = pd.DataFrame({"power": energy.sum()[whole] / 86400, "duration": 86400.0})
+    return pd.concat([days, more.set_axis(times_of(more) + (DAY / 2 - offset))]).sort_index()
 
 
 def is_long(intervals: pd.DataFrame) -> bool:
@@ -57,7 +57,9 @@ def means_over(log: pd.Series, intervals: pd.DataFrame) -> Array:
         log = log[~log.index.duplicated()]
         return log.reindex(middles, method="nearest", tolerance=0.55 * pace).to_numpy()
     duration = pd.to_timedelta(intervals["duration"].to_numpy(), unit="s")
-    steps = int(np.clip(round(duration.median() / max(pace, _SECOND)), 1, _MOST_STEPS))
+    steps = int(
+        np.clip(round(intervals["duration"].median() / max(pace / _SECOND, 1)), 1, _MOST_STEPS)
+    )
     total, count = np.zeros((2, len(middles)))
     for step in range(steps):
         times = middles + duration * ((step + 0.5) / steps - 0.5)
@@ -86,7 +88,7 @@ def summed(hours: pd.DataFrame, values: Array | pd.Series, count: int) -> Array:
 def is_whole(hours: pd.DataFrame, light: Array, count: int) -> np.ndarray:
     """Which intervals lack next to none of their usual light. Nights may be absent or zero."""
     times, lit = times_of(hours), light > 0
-    has_light = summed(hours, 1.0 * lit, count) > 0
+    has_light = summed(hours, lit.astype(float), count) > 0
     seen = pd.Series(np.where(has_light[hours["interval"]], np.nan_to_num(light), np.nan))
     usual = seen.groupby([times.month, times.hour]).transform("median").to_numpy()
     return has_light & (summed(hours, usual * lit, count) >= _WHOLE * summed(hours, usual, count))

@@ -16,6 +16,10 @@ from processing.trends.types import Array, Unanswerable
 DRAWS = 2000
 _FEWEST = 12
 _LEAST_WANDER = 1e-5  # of the power, in a year
+_SETTLING = (0.1, 0.2, 0.35, 0.6, 1.0)  # years in which an early loss falls to 1/e
+_CLEAR_BEND = 9.0  # in χ²: three standard errors
+# A given initial power weighs as this many months in the draws, since it is itself uncertain.
+_PIN = 2.0
 
 
 class Fit(NamedTuple):
@@ -26,17 +30,47 @@ class Fit(NamedTuple):
     """The power at t = 0, in the unit of the values."""
 
 
-def fit_model(model: str, years: Array, values: Array, seed: int = 0) -> Fit:
-    """Fit monthly power. Only the seasonal model expects the seasons to be in it still."""
+def initial_power(years: Array, values: Array) -> float:
+    """Where monthly power with no seasons began, by a line or else a curve that it clearly follows.
+
+    Left to itself, a model may start far above the first month and fall at once, which no
+    measurement can contradict. This is the one 100 % that all models share.
+    """
+    _require_months(values)
+    bends = [years**2, *(np.exp(-years / each) for each in _SETTLING)]
+    found = []
+    for more in [[], *([bend] for bend in bends)]:
+        design = np.column_stack([np.ones_like(years), years, *more])
+        fitted = np.linalg.lstsq(design, values)[0]
+        start = fitted[0] + (fitted[2] if more and more[0] is not bends[0] else 0)
+        found.append((values - design @ fitted, float(start)))
+    line, best = found[0], min(found, key=lambda each: each[0] @ each[0])
+    left = max(best[0] @ best[0], 1e-24)
+    evidence = (line[0] @ line[0] / left - 1) * len(values) / redundancy(best[0])
+    return best[1] if evidence > _CLEAR_BEND else line[1]
+
+
+def _require_months(values: Array) -> None:
     if len(values) < _FEWEST:
         raise Unanswerable(f"only {len(values)} months have data; a fit takes {_FEWEST}")
-    rng, scale = np.random.default_rng(seed), float(values[:12].mean())
+
+
+def fit_model(
+    model: str, years: Array, values: Array, seed: int = 0, initial: float | None = None
+) -> Fit:
+    """Fit monthly power. Only the seasonal model expects the seasons to be in it still.
+
+    Given the `initial` power, a model starts from it.
+    """
+    _require_months(values)
+    rng, scale = np.random.default_rng(seed), initial or float(values[:12].mean())
+    pinned = initial is not None
     if model in ("wiener", "gamma"):
-        rows, levels = _wiener(years, values / scale, rng)
+        rows, levels = _wiener(years, values / scale, rng, pinned)
         rows = _as_gamma(rows) if model == "gamma" else rows
     else:
         fitter = {"jpl": _jpl, "seasonal": _seasonal, "weibull": _weibull}[model]
-        rows, levels = fitter(years, values / scale, rng)
+        rows, levels = fitter(years, values / scale, rng, pinned)
     # Row 0 is the best fit, and the rest are the draws.
     best = {name: float(column[0]) for name, column in rows.items()}
     if not (levels[0] > 0 and np.isfinite(list(best.values())).all()):
@@ -47,7 +81,7 @@ def fit_model(model: str, years: Array, values: Array, seed: int = 0) -> Fit:
 _Rows = tuple[dict[str, Array], Array]
 
 
-def _wiener(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+def _wiener(years: Array, values: Array, rng: np.random.Generator, pinned: bool) -> _Rows:
     """Brownian motion with drift, seen through noise that is no part of the module's ageing."""
     columns = np.column_stack([np.ones_like(years), -years, values])
     spare, found = len(years) - 2, []
@@ -63,6 +97,7 @@ def _wiener(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
     picks = np.append(table[:, 0].argmax(), rng.choice(len(table), DRAWS, p=softmax(table[:, 0])))
     _, level, drift, error, sigma = table[picks].T
     drift = drift + error * np.append(0, rng.standard_t(spare, DRAWS))
+    level = np.ones_like(level) if pinned else level
     return {"lambda": drift / level, "sigma": sigma / level}, level
 
 
@@ -74,15 +109,15 @@ def _as_gamma(wiener: dict[str, Array]) -> dict[str, Array]:
     return {"shape": mean**2 / variance, "scale": variance / mean}
 
 
-def _jpl(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+def _jpl(years: Array, values: Array, rng: np.random.Generator, pinned: bool) -> _Rows:
     def power(a: Array, level: Array, loss: Array) -> Array:
         return np.asarray(level * np.exp(-loss * (years / years[-1]) ** a))
 
-    a, level, loss = _explore(power, values, [np.geomspace(0.2, 3, 120)], [1, 0], rng)
+    a, level, loss = _explore(power, values, [np.geomspace(0.2, 3, 120)], [1, 0], rng, pinned)
     return {"a": a, "b": loss / years[-1] ** a}, level
 
 
-def _seasonal(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+def _seasonal(years: Array, values: Array, rng: np.random.Generator, pinned: bool) -> _Rows:
     days, turn = years * DAYS_A_YEAR, 2 * np.pi * years
 
     def power(c4: Array, level: Array, loss: Array, cosine: Array, sine: Array) -> Array:
@@ -90,14 +125,14 @@ def _seasonal(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
         return np.asarray(level - loss * course - cosine * np.cos(turn) + sine * np.sin(turn))
 
     grid = [np.geomspace(10, 1e5, 120)]
-    c4, level, loss, cosine, sine = _explore(power, values, grid, [1, 0, 0, 0], rng)
+    c4, level, loss, cosine, sine = _explore(power, values, grid, [1, 0, 0, 0], rng, pinned)
     c3 = loss / np.log1p(days[-1] / c4) / level
     c2 = np.arctan2(sine, cosine) / (2 * np.pi) % 1 * DAYS_A_YEAR
     c1 = np.hypot(cosine, sine) / level
     return {"c0": 1 + c3 * np.log(c4), "c1": c1, "c2": c2, "c3": c3, "c4": c4}, level
 
 
-def _weibull(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
+def _weibull(years: Array, values: Array, rng: np.random.Generator, pinned: bool) -> _Rows:
     def power(rate: Array, beta: Array, level: Array, rho: Array, wear: Array) -> Array:
         late = np.exp(-wear * (years / years[-1]) ** beta)
         return np.asarray(level * (rho * np.exp(-rate * years) + (1 - rho) * late))
@@ -108,7 +143,8 @@ def _weibull(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
 
     # The early loss is over within a few years, or it could not be told from wear.
     grid = [np.geomspace(0.5, 8, 20), np.geomspace(0.5, 3, 30)]
-    rate, beta, level, rho, wear = _explore(power, values, grid, [1, 0, 0], rng, True, oddness)
+    found = _explore(power, values, grid, [1, 0, 0], rng, pinned, True, oddness)
+    rate, beta, level, rho, wear = found
     if max(rho[0], wear[0]) < 1e-6:
         raise Unanswerable("the record shows no loss, and this model can only lose")
     eta = years[-1] / wear.clip(1e-9) ** (1 / beta)
@@ -116,21 +152,30 @@ def _weibull(years: Array, values: Array, rng: np.random.Generator) -> _Rows:
 
 
 def _explore(
-    power: Callable[..., Array],
+    model: Callable[..., Array],
     values: Array,
     grid: list[Array],
     start: list[float],
     rng: np.random.Generator,
+    pinned: bool,
     positive: bool = False,
     oddness: Callable[..., Array] = lambda *shape: 0 * shape[0],
 ) -> Array:
-    """One row for each of `power`'s arguments: the best fit, then the draws.
+    """One row for each of `model`'s arguments: the best fit, then the draws.
 
     A few years barely fix a curve's shape, so an error matrix at the best fit would be far too
     hopeful. The shapes on `grid` are all fitted, in the constants that act almost linearly, and
     drawn by their likelihood. `oddness` is how far a shape is from the usual, in standard
-    deviations; `positive` keeps the other constants from going below zero.
+    deviations; `positive` keeps the other constants from going below zero. The first of them is
+    the initial power, which is 1 if `pinned`.
     """
+    pin, values = _PIN * pinned, np.append(values, _PIN * pinned)
+
+    def power(*constants: Array) -> Array:
+        months = model(*constants)
+        level = np.broadcast_to(constants[len(grid)], (*months.shape[:-1], 1))
+        return np.concatenate([months, pin * level], axis=-1)
+
     shapes = np.array(list(product(*grid)))
     sizes = np.tile(np.array(start, dtype=float), (len(shapes), 1))
 
@@ -145,11 +190,14 @@ def _explore(
     lowest = 0.0 if positive else -np.inf
     misfit = np.sum((curves(shapes, sizes.clip(lowest)) - values) ** 2, axis=1)
     residuals = curves(shapes, sizes.clip(lowest))[misfit.argmin()] - values
-    spare = max((len(values) - len(grid) - len(start)) / redundancy(residuals), 3)
+    spare = max((len(values) - 1 - len(grid) - len(start)) / redundancy(residuals[:-1]), 3)
     scatter, odd = np.sqrt(misfit.min() / spare), oddness(*shapes.T)
     nearest = int(np.argmin(misfit + (scatter * odd) ** 2))
     best = least_squares(
-        lambda x: np.append(power(*x) - values, scatter * oddness(*x[: len(grid)])),
+        lambda x: np.append(
+            power(*x) - values,
+            [scatter * oddness(*x[: len(grid)]), 100 * pin * (x[len(grid)] - 1)],
+        ),
         np.append(shapes[nearest], sizes[nearest].clip(lowest)),
         bounds=(
             [*shapes.min(axis=0), *[lowest] * len(start)],

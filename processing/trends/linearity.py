@@ -1,14 +1,16 @@
 """Is the loss a straight line? Three shapes fitted to yearly values (the Arizona study)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from processing.trends.distribution import Distribution
 from processing.trends.noise import redundancy
-from processing.trends.seasons import annual_means, twelfths
-from processing.trends.timeline import YEAR, length, times_of, years_since
+from processing.trends.seasons import annual_means
+from processing.trends.timeline import YEAR, grouped, length, month_numbers, times_of, years_since
 from processing.trends.types import Array, Unanswerable
 
 _FEWEST_YEARS = 4
@@ -30,12 +32,12 @@ class Shape:
     preferred: bool
 
 
-def compare_shapes(daily: pd.Series) -> tuple[pd.Series, list[Shape]]:
+def compare_shapes(daily: pd.Series, months: Collection[int] = ()) -> tuple[pd.Series, list[Shape]]:
     """Yearly values [% of the first], and a line, a logarithm and two slopes fitted to them.
 
     Two slopes always fit best, having four constants to the others' two. So shapes are compared by
     AIC = χ² + 2·constants. A handful of years cannot give their own noise for χ²; it comes from the
-    scatter of the months within them.
+    scatter of the months within them. Given `months` of the calendar, only their days count.
     """
     too_short = Unanswerable(
         f"the record is too short: {length(daily) / YEAR:.1f} years, and comparing shapes takes "
@@ -43,12 +45,13 @@ def compare_shapes(daily: pd.Series) -> tuple[pd.Series, list[Shape]]:
     )
     if length(daily) < (_FEWEST_YEARS - 0.1) * YEAR:
         raise too_short
-    monthly, numbers = twelfths(daily)
+    start, (daily, numbers) = times_of(daily)[0], _numbered(daily, months)
+    monthly, numbers = grouped(daily, numbers), np.unique(numbers)
     means, matrix = annual_means(monthly, numbers)
     if len(means) < _FEWEST_YEARS:
         raise too_short
     scale = 100 / means.iloc[0]
-    years, values = years_since(times_of(daily)[0], means), means.to_numpy() * scale
+    years, values = years_since(start, means), means.to_numpy() * scale
     errors = _monthly_noise(monthly.to_numpy() * scale, numbers) * np.linalg.norm(matrix, axis=1)
 
     def fit(*columns: Array) -> tuple[float, Array, Array]:
@@ -83,6 +86,29 @@ def compare_shapes(daily: pd.Series) -> tuple[pd.Series, list[Shape]]:
         )
         for name, ((_, constants, fitted), keys, more) in fits.items()
     ]
+
+
+def yearly_spreads(
+    daily: pd.Series, yearly: pd.Series, months: Collection[int] = ()
+) -> list[Distribution]:
+    """The days of each year of `compare_shapes`, in % of the first one's median."""
+    daily, numbers = _numbered(daily, months)
+    year = numbers // 12
+    middles = times_of(daily).searchsorted(times_of(yearly)).clip(max=len(daily) - 1)
+    own = [daily[year == each] for each in year[middles]]
+    return [Distribution.of(100 * each / own[0].median()) for each in own]
+
+
+def _numbered(daily: pd.Series, months: Collection[int]) -> tuple[pd.Series, Array]:
+    """The days that count, and their twelfths of a year: calendar months if a season is given."""
+    if not months:
+        return daily, np.floor(12 * years_since(times_of(daily)[0], daily))
+    daily = daily[times_of(daily).month.isin(months)]
+    if daily.empty:
+        raise Unanswerable("no day is in the steady months")
+    opening = min((x for x in months if (x - 2) % 12 + 1 not in months), default=1)
+    numbers = month_numbers(daily) - (opening - 1)
+    return daily, (numbers - numbers[0] // 12 * 12).astype(float)
 
 
 def _monthly_noise(values: Array, numbers: Array) -> float:

@@ -150,7 +150,7 @@ def rank_irradiance(sky: pd.DataFrame, plane: Plane) -> Ranking:
     decompositions, judge = [*measured, *DECOMPOSITIONS], _Judge(sky)
     if not judge.can_tell:
         return [(f"{decompositions[0]} + {TRANSPOSITIONS[0]}", None)]
-    errors = {}
+    errors: dict[str, float] = {}
     for name in decompositions:
         some = judge.samples(name)
         errors |= {f"{name} + {x}": judge.error(some, plane, x) for x in TRANSPOSITIONS}
@@ -217,7 +217,8 @@ def _error_in_power(some: pd.DataFrame, poa: Array, temp_module: Array) -> float
     expected, power = poa * (1 + _TYPICAL_GAMMA * (temp_module - 25)), some["p_mp"].to_numpy()
     if "interval" in some:
         _, first, interval = np.unique(some["interval"], return_index=True, return_inverse=True)
-        expected, power = np.bincount(interval, expected * some["share"]), power[first]
+        expected = np.asarray(np.bincount(interval, expected * some["share"]), dtype=float)
+        power = power[first]
     return _relative_rms(expected * power.sum() / max(expected.sum(), 1e-9), power)
 
 

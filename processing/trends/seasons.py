@@ -64,6 +64,13 @@ def without_seasons(points: pd.Series) -> pd.Series:
     return points.div(np.exp(cycle - cycle.mean()))
 
 
+def level_without_seasons(points: pd.Series) -> pd.Series:
+    """`without_seasons`, at the level of a whole year wherever in the cycle the record ends."""
+    flat = without_seasons(points)
+    design = seasonal_design(years_since(times_of(points)[0], points))
+    return flat.mul(np.exp(np.linalg.lstsq(design, np.log(points / flat), rcond=1e-9)[0][1]))
+
+
 def twelfths(daily: pd.Series) -> tuple[pd.Series, Array]:
     """Means over twelfths of a year from the first day, and their numbers.
 

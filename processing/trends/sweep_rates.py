@@ -1,8 +1,11 @@
 """The studies' rates for one corrected I-V parameter: `weekly`, `near-stc` and `annual-pr`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from processing.trends.distribution import Distribution
 from processing.trends.noise import margin
 from processing.trends.seasons import (
     annual_means,
@@ -73,7 +76,8 @@ def near_stc(values: pd.Series, start: pd.Timestamp) -> Trend:
     seasonal = abs(slope - slope_weights(design) @ means)
     width = margin(years, means, design, weights)
     initial = float(np.mean((means - slope * years)[first]))
-    return Trend.of(slope, float(np.hypot(width, seasonal)), initial, daily)
+    trend = Trend.of(slope, float(np.hypot(width, seasonal)), initial, daily)
+    return replace(trend, ends=(Distribution.of(daily[first]), Distribution.of(daily[last])))
 
 
 def annual(values: pd.Series, start: pd.Timestamp) -> Trend:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from processing.trends.distribution import Distribution
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
@@ -27,6 +29,8 @@ class Trend:
     """What the rate was found from, as fractions of the initial value."""
     pairs: int | None = None
     """For `yoy`, the number of days compared with a day a year earlier."""
+    ends: tuple[Distribution, ...] = ()
+    """For `near-stc`, the daily means of the first year and of the last, in their own unit."""
 
     @classmethod
     def of(cls, slope: float, margin: float, initial: float, points: pd.Series) -> "Trend":

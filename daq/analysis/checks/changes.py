@@ -238,7 +238,7 @@ def report_failure(found: Examination, day: pd.Timestamp, size: float) -> None:
     cure = "the rate is that of the record with this loss taken out"
     if has_two_years(before) and length(before) >= min(3 * YEAR, 0.55 * length(record.samples)):
         found.leave_out("failure", [(day - _EDGE, pd.Timestamp("2250"))])
-        cure = "rates and projections are those of the time before"
+        cure = "rates are those of the time before"
     found.events.append(Event(day.date(), "failure", percent(size), is_noted(record, day)))
     found.say(
         "failure",

@@ -79,5 +79,5 @@ def _check_idle(found: Examination, record: Record) -> None:
         found.say(
             "failure",
             f"the module has failed, or is cut off: since {first:%Y-%m-%d} it gives nothing in "
-            "sunshine; rates and projections are those of the time before",
+            "sunshine; rates are those of the time before",
         )
