@@ -80,7 +80,8 @@ class Ledger:
         self._account(module, now, (number - 0.5) * period, JUMPED)
         if is_new and not now.doubt:
             self._remember()
-        return replace(self._blank(module, now), time=number * period)
+        slot = replace(self._blank(module, now), time=number * period)
+        return replace(slot, doubted=True) if now.doubt else slot
 
     def close(self) -> None:
         """Once the slots in hand are recorded: settle what a verdict has left open since."""
@@ -88,6 +89,7 @@ class Ledger:
         for module, seen in self._lapses_seen.items():
             if seen < len(self._guard.lapses):
                 self._account(module, now, now.time, WRONG_CLOCK)
+        self._remember()
 
     def _account(self, module: str, now: Moment, until: float, cause: str) -> None:
         """For the slots that began by `until`."""

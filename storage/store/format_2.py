@@ -15,7 +15,7 @@ COLUMNS = {
         *("poa_rear REAL", "poa_effective REAL", "area REAL", "lead_resistance REAL"),
         *("scan_rate REAL", "hysteresis_index REAL", "branches TEXT"),
     ),
-    "slot": ("clock INTEGER", "clock_before INTEGER"),
+    "slot": ("clock INTEGER", "clock_before INTEGER", "doubted INTEGER"),
     "reading": ("as_of TEXT", "clock INTEGER"),
     "operating_point": ("as_of TEXT", "clock INTEGER", "raw_zero REAL", "fault TEXT"),
     "event": ("as_of TEXT",),

@@ -10,7 +10,7 @@ from sqlite_utils import Database
 IDENTITY = {
     "slot": (
         *("module", "time", "period", "count", "outcome", "cause", "sweep"),
-        *("clock", "clock_before"),
+        *("clock", "clock_before", "doubted"),
     ),
     "reading": ("sensor", "time", "raw", "fault", "clock"),
     "operating_point": (

@@ -29,6 +29,8 @@ class Slot:
     clock: int | None = None
     clock_before: int | None = None
     """The stretch of clock that dated the start of a gap, if another dated its end."""
+    doubted: bool | None = None
+    """Set if the clock was not believed at the time."""
 
 
 @dataclass(frozen=True)

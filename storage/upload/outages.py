@@ -19,7 +19,9 @@ _INSERT = (
     f"VALUES (:module, :time, :period, :count, 'missed', '{NOT_RUNNING}', :clock, :clock_before)"
 )
 _OF_MODULE = "JOIN module m ON m.id = t.module WHERE t.module = :module"
-_RUNS = f"SELECT time, period, count FROM slot t {_OF_MODULE} AND {SLOT_COUNTS}"
+# A doubted clock may have gone back into an outage that was real.
+_STANDS = f"t.doubted IS NULL AND {SLOT_COUNTS}"
+_RUNS = f"SELECT time, period, count FROM slot t {_OF_MODULE} AND {_STANDS}"
 _GIVEN = ", ".join(f":{x} AS {x}" for x in IDENTITY["slot"])
 
 Span = tuple[float, float]
@@ -54,8 +56,8 @@ def cut_from_outages(db: sqlite3.Connection, slot: Row) -> None:
 
 
 def _counts(db: sqlite3.Connection, slot: Row) -> bool:
-    """Whether no verdict on the clock has struck it out."""
-    sql = f"SELECT 1 FROM (SELECT {_GIVEN}) t {_OF_MODULE} AND {SLOT_COUNTS}"
+    """Whether its time is to be believed."""
+    sql = f"SELECT 1 FROM (SELECT {_GIVEN}) t {_OF_MODULE} AND {_STANDS}"
     return bool(db.execute(sql, slot).fetchall())
 
 

@@ -101,6 +101,21 @@ def test_a_right_clock_that_was_doubted_is_cleared(site, vouched_by):
     assert_all_is_set_right(site)
 
 
+def test_a_clock_that_went_back_into_an_outage_takes_nothing_from_it(site, tmp_path):
+    uploader = Site(tmp_path)
+    site.start()
+    site.run()
+    site.stop(5 * DAY)
+    site.start()
+    for error in (0, -3 * DAY, 0):
+        site.set_clock(error, by_time_server=not error)
+        site.run(2)
+        site.recorder.flush(60)
+        uploader.upload()
+    collect(uploader.drop, tmp_path / "all.db")
+    assert record(tmp_path / "all.db")["slots"] == record(site.store)["slots"]
+
+
 def test_a_time_server_overrules_the_operator(site):
     site.set_clock(-3 * DAY)
     site.start(trust_clock=True)
