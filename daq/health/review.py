@@ -150,11 +150,14 @@ class Review:
     def _last_bright(self, latest: Brief) -> float | None:
         """The last time today with twice the light, unless an alarm has been cleared since."""
         light = self._examiner.light(latest)
-        after = max([latest.time - DAY / 2, *(cleared for _, cleared in self._past)])
+        after = max([self.began, latest.time - DAY / 2, *(cleared for _, cleared in self._past)])
         if light > 400:
             return None
         enough = max(2 * light, 500)
-        sweeps = self.lit(latest.time, after)
+        times = (
+            latest.time - HOUR / 2 * x for x in range(int((latest.time - after) // (HOUR / 2)))
+        )
+        sweeps = (sweep for time in times for sweep in self._record.sweeps(after, time, 1))
         return next((each.time for each in sweeps if self._examiner.light(each) >= enough), None)
 
     def _is_snow(self, found: Symptom) -> bool:
