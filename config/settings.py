@@ -32,6 +32,8 @@ class Site(Section):
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-180, le=180)
     timezone: Zone
+    energy_price: float | None = Field(default=None, ge=0, le=1e9)
+    """Of a kWh, in any currency."""
 
 
 class Storage(Section):
@@ -115,6 +117,15 @@ class Specimen(Section):
     nameplate: Nameplate = Nameplate()
 
 
+class Tracker(Section):
+    """A single-axis tracker, in degrees. Its rows backtrack if their ground coverage is given."""
+
+    axis_tilt: float = Field(default=0.0, ge=0, le=90)
+    axis_azimuth: float = Field(default=180.0, ge=0, le=360)
+    max_angle: float = Field(default=60.0, gt=0, le=180)
+    gcr: float | None = Field(default=None, gt=0, le=1)
+
+
 class Module(Section):
     load: Name
     poa: Name | None = None
@@ -146,6 +157,12 @@ class Module(Section):
     lead_resistance: LeadResistance | None = None
     switch: Name | None = None
     relay: Relays = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _is_fixed_or_tracks(self) -> Self:
+        if self.tracker and (self.tilt, self.azimuth) != (None, None):
+            raise ValueError("a module on a `tracker` has no `tilt` or `azimuth` of its own")
+        return self
 
     @model_validator(mode="after")
     def _relays_have_a_switch(self) -> Self:

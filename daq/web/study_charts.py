@@ -60,7 +60,7 @@ def yearly_spreads(found: Linearity) -> Chart | None:
         _boxes(name, range(1, len(years.spreads) + 1), years.spreads, styled(place)[0])
         for place, (name, years) in enumerate(found.variants.items())
     ]
-    across, up = axis("Year with data", dtick=1), axis("Daily power (% of first year's median)")
+    across, up = axis("Year with data", dtick=1), axis("Daily power (%)")
     return chart(traces, xaxis=across, yaxis=up, boxmode="group") if traces else None
 
 
@@ -71,6 +71,7 @@ def yearly_shapes(found: Linearity) -> Chart | None:
         days = [x.day for x in years.yearly]
         traces.append(dots(name, days, [x.value for x in years.yearly], colour, 8, symbol=symbol))
         if shape := years.preferred:
-            traces.append(line(shape.name.capitalize(), days, shape.fitted, colour, dash=dash))
-    across, up = axis("Date", type="date"), axis("Yearly power (% of first year's)")
+            fit = line(shape.name.capitalize(), days, shape.fitted, colour, dash=dash)
+            traces.append(fit | {"showlegend": False})
+    across, up = axis("Date", type="date"), axis("Yearly power (%)")
     return chart(traces, xaxis=across, yaxis=up) if traces else None
