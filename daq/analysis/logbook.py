@@ -25,6 +25,10 @@ class Entry(NamedTuple):
     """Whether the note names no module and no sensor."""
 
 
+Sheet = Mapping[str, float | None]
+"""A specimen's nameplate, with its `cells_in_series`."""
+
+
 @dataclass(frozen=True)
 class LogBook:
     """Times are UTC with no zone attached, until a record shifts them to its own."""
@@ -33,6 +37,8 @@ class LogBook:
     excluded: tuple[Spell, ...] = ()
     specimens: tuple[tuple[pd.Timestamp | None, str], ...] = ()
     """When each went into service, and its name; the first has no date."""
+    sheets: tuple[Sheet, ...] = ()
+    """Of each of `specimens`."""
 
     def shifted(self, offset: pd.Timedelta) -> "LogBook":
         return replace(
@@ -66,12 +72,11 @@ def log_book(
             excluded.append((time, last + pd.Timedelta(milliseconds=1)))
         else:
             entries.append(Entry(time, note.kind, of_site=note.module is None))
-    specimens = tuple(
-        (None if each.since is None else _moment(each.since), each.name)
-        for each in specimens_of(db, site, module, settings)
-    )
+    stays = specimens_of(db, site, module, settings)
+    specimens = tuple((None if x.since is None else _moment(x.since), x.name) for x in stays)
+    sheets = tuple(x.nameplate.model_dump() | {"cells_in_series": x.cells_in_series} for x in stays)
     entries += [Entry(since, "swap") for since, _ in specimens[1:] if since]
-    return LogBook(tuple(entries), tuple(excluded), specimens)
+    return LogBook(tuple(entries), tuple(excluded), specimens, sheets)
 
 
 def _of_sensor(
