@@ -120,7 +120,7 @@ def subjects(db: Database, request: Request) -> Iterator[Subject]:
         settings = request.settings_of(db, site)
         clock, filters = request.clock_of(settings), request.filters_of(settings)
         lights = irradiance_sensors(db, site, settings)
-        chosen = _chosen(db, site, request.sensors, lights)
+        chosen = chosen_sensors(db, site, request.sensors, lights)
         for _, module in request.selection.modules_of(db, site):
             sensors = sensors_serving(db, site, module, clock) | chosen
             configured = settings.modules.get(module) if settings else None
@@ -143,6 +143,19 @@ def subjects(db: Database, request: Request) -> Iterator[Subject]:
             )
 
 
+def subject_of(db: Database, request: Request, site: str, module: str) -> Subject:
+    """Whether or not the request chooses this module."""
+    selection = replace(request.selection, modules=(module,))
+    for subject in subjects(db, replace(request, site=site, selection=selection)):
+        return subject
+    raise StoreError(f"site {site!r} has no module {module!r}")
+
+
+def record_of(db: Database, request: Request, site: str, module: str) -> Record:
+    subject = subject_of(db, request, site, module)
+    return subject.record(StoreTables(db, site, request.selection.condition("time", subject.clock)))
+
+
 def irradiance_sensors(db: Database, site: str, settings: Settings | None) -> list[str]:
     """The logged ones. A spare serves no module, so only its channel says what it measures."""
     configured = settings.sensors if settings else {}
@@ -154,7 +167,7 @@ def irradiance_sensors(db: Database, site: str, settings: Settings | None) -> li
     ]
 
 
-def _chosen(
+def chosen_sensors(
     db: Database, site: str, names: Sequence[str], lights: Sequence[str]
 ) -> dict[str, list[str]]:
     """By the quantity that each stands for."""

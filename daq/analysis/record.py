@@ -38,6 +38,8 @@ class System:
     tracker: SingleAxis | None = None
     energy_price: float | None = None
     """Of a kWh."""
+    v_oc: float | None = None
+    cells_in_series: int | None = None
 
     @property
     def plane(self) -> Plane | None:
@@ -148,6 +150,9 @@ class Record:
         """Keep what has these columns, and irradiance that is plausible and held still."""
         screen.having("poa_global", *columns)
         screen.within("poa", "poa_global", *self.filters.poa)
+        self.screen_drift(screen)
+
+    def screen_drift(self, screen: Screen) -> None:
         screen.keep_of_all("max_drift", self._steady)
 
     @cached_property

@@ -21,7 +21,7 @@ from storage.store.sources import load_sources, serving
 SWEEP_COLUMNS = (
     *("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed"),
     *("p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp", "resistance_series", "resistance_shunt"),
-    "usable",
+    *("r_sc", "r_oc", "usable"),
 )
 SKY = ("ghi", "dni", "dhi")
 LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
