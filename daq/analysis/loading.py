@@ -56,7 +56,7 @@ class Request:
         """The config in force. One that is given serves a store's only site, whatever its name."""
         given = self.settings
         if given and given.site.name == site:
-            return foresee(db, given, time.time(), seen=()).settings()
+            return foresee(db, given, time.time(), seen=()).settings_in_stored_names()
         if given and sites_in(db) == [site]:
             return given
         return read_history(db, site, seen=()).settings()
