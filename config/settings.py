@@ -142,6 +142,7 @@ class Module(Section):
     area: Area | None = None
     tilt: float | None = Field(default=None, ge=0, le=180)
     azimuth: float | None = Field(default=None, ge=0, le=360)
+    tracker: Tracker | None = None
     cells_in_series: Cells | None = None
     nameplate: Nameplate = Nameplate()
     between_sweeps: Rest = "open"
