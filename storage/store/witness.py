@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from storage.store.disk_sync import sync
+from storage.store.ownership import hand_over
 
 NEW_STORE = "store:new"
 """The subject of the event that says that a store began in the place of another."""
@@ -36,6 +37,7 @@ class Witness:
             draft = file.with_name(f"{file.name}.{os.getpid()}")
             try:
                 draft.write_text(json.dumps(fact))
+                hand_over(draft)
                 sync(draft)
                 draft.replace(file)
             except OSError:
