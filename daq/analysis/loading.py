@@ -13,6 +13,7 @@ from daq.analysis.logbook import LogBook, log_book
 from daq.analysis.preparing import prepare
 from daq.analysis.record import Record, System
 from processing.trends.filters import Filters
+from processing.trends.planes import SingleAxis
 from storage.queries.history import (
     StoreTables,
     Tables,
@@ -74,6 +75,10 @@ class Request:
             known |= settings.site.model_dump()
             if configured := settings.modules.get(module):
                 known |= configured.model_dump() | configured.nameplate.model_dump()
+                # A plane that the user gives takes the place of the config's tracker too.
+                fixed = (self.system.tilt, self.system.azimuth) != (None, None)
+                tracker = None if fixed else configured.tracker
+                known["tracker"] = tracker and SingleAxis(**tracker.model_dump())
         unset = {name: known.get(name) for name, x in vars(self.system).items() if x is None}
         return replace(self.system, **unset)  # type: ignore[arg-type]
 

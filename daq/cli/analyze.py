@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from daq.cli.analyze_options import (
     one_of,
     pairs,
     parse_filters,
+    parse_tracker,
     text_option,
 )
 from daq.cli.common import Failure, JsonOption, StoreConfigOption, WrongUsage, locate_store
@@ -109,6 +111,15 @@ def analyze(
     longitude: Annotated[float | None, number_option("DEG", -180, 180, "East is positive.")] = None,
     tilt: Annotated[float | None, number_option("DEG", 0, 180, "From horizontal.")] = None,
     azimuth: Annotated[float | None, number_option("DEG", 0, 360, "South is 180.")] = None,
+    tracker: Annotated[
+        list[str] | None,
+        text_option(
+            "--tracker",
+            "K=V",
+            "single-axis, or any of its axis_tilt, axis_azimuth, max_angle and gcr. Repeatable.",
+            KNOWN,
+        ),
+    ] = None,
     timezone: Annotated[
         str | None,
         text_option("--timezone", "ZONE", "Of days and months, as America/Denver.", KNOWN),
@@ -125,6 +136,8 @@ def analyze(
         if value and value > -0.02:
             raise WrongUsage(f"--{name} {value:g}: give it in %/K and with its sign, as in -0.4")
     check_zone(timezone)
+    if tracker and (tilt, azimuth) != (None, None):
+        raise WrongUsage("give --tracker, or --tilt and --azimuth, not both")
     chosen, given = selection(module, first, last), parse_filters(filters or [])
     data_set = data_set_of(db, scheduler)
     if data_set and what in (What.performance, What.sensors):
@@ -149,6 +162,7 @@ def analyze(
     system = analysis.System(
         timezone, latitude, longitude, tilt, azimuth, p_mp, i_sc, alpha, beta, gamma
     )
+    system = replace(system, tracker=parse_tracker(tracker or []))
     settings = loaded.settings if loaded else None
     request = analysis.Request(chosen, site, settings, system, given, tuple(sensor or ()))
     of_record: dict[What, Callable[[analysis.Record], Any]] = {

@@ -10,6 +10,7 @@ from daq.cli.common import WrongUsage
 
 if TYPE_CHECKING:
     from config.analysis import Analysis
+    from processing.trends.planes import SingleAxis
 
 OWN, KNOWN = "For one analysis", "In place of the config"
 
@@ -59,6 +60,22 @@ def pairs(option: str, texts: list[str]) -> dict[str, Any]:
         key = key.strip()
         found[key] = numbers if len(numbers) > 1 or key == "steady_months" else numbers[0]
     return found
+
+
+def parse_tracker(texts: list[str]) -> "SingleAxis | None":
+    from pydantic import ValidationError
+
+    from config.problems import explain
+    from config.settings import Tracker
+    from processing.trends.planes import SingleAxis
+
+    words = [word.strip() for text in texts for word in text.split(",")]
+    try:
+        given = Tracker.model_validate(pairs("--tracker", [x for x in words if x != "single-axis"]))
+    except ValidationError as error:
+        lines = (f"--tracker {key[0]}: {message}" for key, message in explain(error, Tracker))
+        raise WrongUsage("\n".join(lines)) from None
+    return SingleAxis(**given.model_dump()) if words else None
 
 
 def parse_filters(texts: list[str]) -> "Analysis":
