@@ -1,16 +1,17 @@
 """`ivdaq export`."""
 
 import sys
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store, warn
 from daq.cli.data_set import check_place
 from daq.cli.output_files import CSV, standard_output, written_whole
+from daq.cli.output_files import Kind as FileKind
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, counted_progress, selection
 from daq.web.wording import counted
 from storage.store.side_files import store_behind
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
     from config.settings import Settings
     from storage.queries.selection import Selection
+
+_PACT_METADATA = FileKind("metadata that ivdaq wrote", (), rb'\[\n  \{\n    "module_id"')
 
 
 class Kind(StrEnum):
@@ -32,6 +35,7 @@ class Kind(StrEnum):
 class Format(StrEnum):
     csv = "csv"
     parquet = "parquet"
+    pact = "pact"
 
 
 def export(
@@ -49,11 +53,12 @@ def export(
             "--output",
             "-o",
             metavar="PLACE",
-            help="A file in place of standard output; for Parquet, a folder or s3:// URL.",
+            help="A file in place of standard output; a folder for PACT; for Parquet, that or s3://.",
         ),
     ] = None,
     form: Annotated[
-        Format, typer.Option("--format", help="parquet writes a data set of everything.")
+        Format,
+        typer.Option("--format", help="parquet: a data set of everything; pact: PACT's files."),
     ] = Format.csv,
 ) -> None:
     """Write sweeps, their points, weather or power as CSV, or all as a Parquet data set."""
@@ -62,6 +67,8 @@ def export(
     chosen = selection(module, first, last)
     if form is Format.parquet:
         _check_parquet(what, output)
+    elif form is Format.pact and (what or not output or "://" in output or Path(output).is_file()):
+        raise WrongUsage("PACT's files hold curves and power together: give only --output FOLDER")
     elif output and "://" in output:
         raise WrongUsage("CSV goes to a file; a URL takes --format parquet")
     path, loaded = locate_store(db, config)
@@ -71,6 +78,8 @@ def export(
     with closing(open_for_reading(path)) as store:
         if form is Format.parquet:
             _to_parquet(store, str(output), chosen, settings)
+        elif form is Format.pact:
+            _to_pact(store, Path(str(output)), chosen)
         else:
             inputs = [path, *([loaded.path] if loaded else [])]
             _to_csv(store, what or Kind.sweeps, output, inputs, chosen, settings)
@@ -105,6 +114,18 @@ def _to_parquet(
         f"{counted(done.rows['operating_point'], 'power row')} to {place}.",
         file=sys.stderr,
     )
+
+
+def _to_pact(store: "Database", folder: Path, chosen: "Selection") -> None:
+    from storage.queries import pact_export
+
+    def opened(name: str) -> AbstractContextManager[TextIO]:
+        folder.mkdir(parents=True, exist_ok=True)
+        return written_whole(folder / name, CSV if name.endswith(".csv") else _PACT_METADATA)
+
+    if not (files := pact_export.export(store, chosen, opened)):
+        warn("the store has no dated curves and no tracked voltage and current that match")
+    print(f"Wrote {counted(files, 'file')} to {folder}.", file=sys.stderr)
 
 
 def _to_csv(

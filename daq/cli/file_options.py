@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -44,12 +45,26 @@ ColumnOption = Annotated[
         help="Give a column, by name or number, its role: v, i, time, poa_global, ... Repeatable.",
     ),
 ]
+AreaOption = Annotated[
+    str | None,
+    typer.Option("--area", metavar="AREA", help='The device\'s area with its unit: "0.16 cm2".'),
+]
+BifacialityOption = Annotated[
+    float | None,
+    typer.Option("--bifaciality", metavar="X", help="Rear over front response, such as 0.7."),
+]
 
 
 def read_options(
-    timezone: str | None, order: DateOrder | None, columns: list[str] | None, fallback: str = "UTC"
+    timezone: str | None,
+    order: DateOrder | None,
+    columns: list[str] | None,
+    fallback: str = "UTC",
+    area: str | None = None,
+    bifaciality: float | None = None,
 ) -> "ReadOptions":
     from storage.files import ReadOptions
+    from storage.files.tables.areas import parse_area
     from storage.files.tables.header import parse_role
     from storage.files.tables.zones import parse_zone
 
@@ -57,15 +72,19 @@ def read_options(
     try:
         if timezone is not None:
             parse_zone(timezone)
+        square_metres = None if area is None else parse_area(area)
+        if bifaciality is not None and not 0 <= bifaciality <= 1.2:
+            raise ValueError("--bifaciality is a fraction, such as 0.7")
         for each in columns or []:
             role, _, name = each.partition("=")
             if not name.strip():
                 raise ValueError(f"write --column as ROLE=NAME, such as v=Voltage, not {each!r}")
             parse_role(role)
-            mapping[role.strip()] = name.strip()
+            mapping[f"other {name}" if role.strip() == "other" else role.strip()] = name.strip()
     except ValueError as error:
         raise WrongUsage(str(error)) from None
-    return ReadOptions(timezone, fallback, order.value if order else None, mapping)
+    options = ReadOptions(timezone, fallback, order.value if order else None, mapping)
+    return replace(options, area=square_metres, bifaciality=bifaciality)
 
 
 class Reading:
@@ -102,7 +121,7 @@ class Reading:
     def _check_mapping(self) -> None:
         for role in sorted(self._unmapped):
             name = self.options.columns[role]
-            raise WrongUsage(f"--column {role}={name}: no file has a column {name!r}")
+            raise WrongUsage(f"--column {role.split()[0]}={name}: no file has a column {name!r}")
 
     def fail(self, message: str) -> None:
         self.failed += 1

@@ -8,6 +8,8 @@ import typer
 
 from daq.cli.common import JsonOption, console, figure, table, warn
 from daq.cli.file_options import (
+    AreaOption,
+    BifacialityOption,
     ColumnOption,
     DateOrderOption,
     FilesArgument,
@@ -31,6 +33,14 @@ _SHOWN = {
     "Rs Ω": "resistance_series",
     "Rsh Ω": "resistance_shunt",
 }
+# Shown where any curve has them, and scaled to their unit.
+_OF_DEVICE = {
+    "Jsc mA/cm²": ("j_sc", 1),
+    "Eff. %": ("efficiency", 100),
+    "Hyst. %": ("hysteresis_index", 100),
+}
+_IN_THOUSANDTHS = {"Isc A": "Isc mA", "Imp A": "Imp mA", "Pmp W": "Pmp mW"}
+_SMALL_CURRENT = 0.1
 _to_json = json.JSONEncoder(allow_nan=False).encode
 
 
@@ -44,6 +54,8 @@ def fit(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     column: ColumnOption = None,
+    area: AreaOption = None,
+    bifaciality: BifacialityOption = None,
 ) -> None:
     """Model the curves in files, with no config and no store."""
     from daq.cli.plot import MAX_CURVES, check_name, page, places_shown
@@ -52,8 +64,8 @@ def fit(
     if plot:
         check_name(plot)
         check_replaceable(plot, PAGE)
-    reading = Reading(files, read_options(timezone, date_order, column))
-    curves = Curves()
+    reading = Reading(files, read_options(timezone, date_order, column, "UTC", area, bifaciality))
+    curves = Curves(reading.options)
     read = [(found, curves.add(found.path, contents)) for found, contents in reading]
     curves.join()
     for found, file in read:
@@ -89,13 +101,31 @@ def _row(fitted: "Fitted") -> str:
     """Cells between tabs, which takes a fifth of the memory that a list of them does."""
     model = fitted.result.model
     figures = [_figure(getattr(model, name)) for name in _SHOWN.values()]
+    values = fitted.of_device()
+    figures += [_figure((x := values[name]) and scale * x) for name, scale in _OF_DEVICE.values()]
     return "\t".join([one_line(fitted.title), *figures, " ".join(x.name for x in model.flags)])
 
 
+def _for_these_devices(rows: list[str]) -> list[str]:
+    """The headings. From `rows` it takes columns that none fills, and it puts cells in mA."""
+    headings, filled, largest = ["Curve", *_SHOWN, *_OF_DEVICE, "Flags"], set(), 0.0
+    for row in rows:
+        cells = row.split("\t")
+        filled |= {x for x, cell in zip(_OF_DEVICE, cells[-4:], strict=False) if cell != "–"}
+        largest = max(largest, 0.0 if cells[1] == "–" else float(cells[1]))
+    scaled = _IN_THOUSANDTHS if 0 < largest < _SMALL_CURRENT else {}
+    kept = [name for name in headings if name in filled or name not in _OF_DEVICE]
+    for place, row in enumerate(rows):
+        named = dict(zip(headings, row.split("\t"), strict=True))
+        named |= {x: _figure(1000 * float(named[x])) for x in scaled if named[x] != "–"}
+        rows[place] = "\t".join([named[name] for name in kept])
+    return [scaled.get(name, name) for name in kept]
+
+
 def _print_table(rows: list[str]) -> None:
-    headings = ["Curve", *_SHOWN, "Flags"]
+    headings = _for_these_devices(rows)
     if len(rows) <= 200:
-        made = table(*headings, numeric=range(1, len(_SHOWN) + 1))
+        made = table(*headings, numeric=range(1, len(headings) - 1))
         for column in made.columns[1:-1]:
             column.no_wrap = True
         for row in rows:

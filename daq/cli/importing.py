@@ -9,6 +9,8 @@ import typer
 
 from daq.cli.common import DbOption, StoreConfigOption, WrongUsage, locate_store
 from daq.cli.file_options import (
+    AreaOption,
+    BifacialityOption,
     ColumnOption,
     DateOrderOption,
     FilesArgument,
@@ -49,6 +51,8 @@ def import_files(
     replace: Annotated[
         bool, typer.Option("--replace", help="First take out what these files brought in before.")
     ] = False,
+    area: AreaOption = None,
+    bifaciality: BifacialityOption = None,
 ) -> None:
     """Load curves, sweep parameters, power, energy or weather; creates the store if need be."""
     from storage.files import FileError
@@ -61,7 +65,7 @@ def import_files(
     path, loaded = locate_store(db, config)
     settings = loaded.settings if loaded else None
     zone = settings.site.timezone if settings else "UTC"
-    options = read_options(timezone, date_order, column, zone)
+    options = read_options(timezone, date_order, column, zone, area, bifaciality)
     options = dataclasses.replace(options, energy=_energy_words(energy or []))
     reading = Reading(files, options)
     replacing = [found.path for found in reading.files] if replace else []
@@ -107,7 +111,9 @@ def _summary(added: list["Added"]) -> str:
     )
     counts = (sweeps, "sweep"), (readings, "weather reading"), (power, "power value")
     energy = sum(each.energy for each in added), "energy value"
-    new = ", ".join(counted(count, noun) for count, noun in (*counts, energy) if count)
+    areas = sum(each.areas for each in added), "area"
+    struck = sum(each.exclusions for each in added), "excluded period"
+    new = ", ".join(counted(n, noun) for n, noun in (*counts, energy, areas, struck) if n)
     lines = [f"Added {new or 'nothing new'} from {counted(len(added), 'file')}."]
     if removed := sum((each.removed for each in added), Counter[str]()):
         parts = [f"{counted(count, 'row')} of {name}" for name, count in removed.items()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,9 @@ class ReadOptions:
     """Role, such as `v` or `i[mA]`, to a column's name or its number from 1."""
     energy: tuple[str, ...] = ()
     """What the user says of energy: at most one word of each of ENERGY_WORDS."""
+    area: float | None = None
+    """In m², in place of any that the file states."""
+    bifaciality: float | None = None
 
 
 @dataclass
@@ -54,6 +57,11 @@ class FileSweep:
     """By quantity, and `poa_before` and `poa_after` where the file has them."""
     flags: tuple[str, ...] = ()
     """The flags of an exported row, which cannot be found again without its points."""
+    area: float | None = None
+    """In m²."""
+    duration: float | None = None
+    branches: tuple[str, ...] = ()
+    """The ids of the two curves, one each way, that it was made of."""
 
     def __reduce__(self) -> tuple[object, ...]:
         # Bytes pickle several times faster than small arrays do.
@@ -122,6 +130,15 @@ class EnergyLog:
     ac: bool = True
 
 
+class Exclusion(NamedTuple):
+    """A period that does not count, for a module or for all."""
+
+    module: str | None
+    time: float
+    until: float
+    text: str
+
+
 @dataclass
 class Contents:
     format: str = "table"
@@ -138,6 +155,13 @@ class Contents:
     timezone_assumed: bool = False
     mapped: set[str] = field(default_factory=set)
     """The keys of `ReadOptions.columns` whose column this file has."""
+    module: str | None = None
+    """Set if all in the file, its weather too, is of this module."""
+    area: float | None = None
+    """In m², of the module whose power it logs."""
+    areas: dict[str, float] = field(default_factory=dict)
+    """By module, from a file that describes modules."""
+    exclusions: list[Exclusion] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -149,7 +173,8 @@ class Contents:
         return {sweep.module for sweep in self.sweeps} | logged
 
     def is_empty(self) -> bool:
-        return not (self.sweeps or self.weather or self.power or self.energy)
+        measured = self.sweeps or self.weather or self.power or self.energy
+        return not (measured or self.areas or self.exclusions)
 
 
 def quoted(text: object) -> str:

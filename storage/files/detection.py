@@ -8,7 +8,7 @@ from pathlib import Path
 
 from config.text import declared_encoding, decode
 from storage.files.contents import Contents, FileError, NothingKnown, ReadOptions, Sweeps
-from storage.files.formats import daystar, esl, ht, ivswinger, mpert
+from storage.files.formats import daystar, esl, ht, ivswinger, mpert, pact
 from storage.files.formats.ivcurves import read_json
 from storage.files.formats.plain_table import open_table, read_table
 from storage.files.tables.point_columns import curves_along_rows, row_role
@@ -91,8 +91,12 @@ def _read_text(
     if start.startswith("<"):
         return daystar.read_xml(text, options, contents)
     if re.match(_JSON, start):
-        return read_json(text, options, contents)
-    _read_sheet(text_sheet(text, more), options, contents)
+        return (pact.read_metadata if pact.is_metadata(text) else read_json)(
+            text, options, contents
+        )
+    if pact.is_table(sheet := text_sheet(text, more)):
+        return pact.read_table(open_table(sheet, options, contents), path)
+    _read_sheet(sheet, options, contents)
     if len(contents.sweeps) == 1 and contents.sweeps[0].time is None:
         ivswinger.describe(contents.sweeps[0], path, options, contents)
     return None

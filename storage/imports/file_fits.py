@@ -3,7 +3,8 @@
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from operator import itemgetter
 from pathlib import Path
@@ -12,17 +13,21 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from processing.curve import Device, is_usable
+from processing.curve.branches import split
 from processing.sweep.raw import PARAMETERS, Points, Sweep
 from processing.sweep.result import Result, derive_many
 from processing.sweep.timestamps import to_text
-from storage.files import Contents, FileSweep
+from storage.files import Contents, FileSweep, ReadOptions
 from storage.files.contents import Floats, Sweeps
 from storage.files.folders import printable
+from storage.files.tables.roles import way_of
 from storage.imports.sweep_parts import as_record, merged, same_sweep
 from storage.queries.reference_current import SAMPLE, Evidence, evidence, sample_rank, usual_current
+from storage.store.format_2 import BRANCH_COLUMNS
 
 _TRACER = {name: f"{name}_tracer" for name in PARAMETERS}
 _NO_POINTS = np.empty(0)
+_NO_BRANCHES = dict.fromkeys(("hysteresis_index", *BRANCH_COLUMNS))
 
 
 @dataclass
@@ -70,14 +75,45 @@ class Fitted:
             "flags": flags,
             "usable": is_usable(flags),
             **{column: sweep.reported.get(name) for name, column in _TRACER.items()},
+            **self.of_device(),
         }
+
+    def of_device(self) -> dict[str, float | None]:
+        """What follows from the area, and from a sweep both ways, as in the view `sweeps`."""
+        result, area, branches = self.result, self.result.area, self.result.branches
+        model, light = result.model, result.weather.poa_effective or result.weather.poa_global
+        falls = area * light if area and light and light > 0 else None
+        return {
+            "area": area,
+            "j_sc": model.i_sc / 10 / area if area and model.i_sc else None,
+            "j_mp": model.i_mp / 10 / area if area and model.i_mp else None,
+            "efficiency": model.p_mp / falls if falls and model.p_mp else None,
+            "scan_rate": result.scan_rate,
+            **_NO_BRANCHES,
+            **({"hysteresis_index": branches.hysteresis_index} if branches else {}),
+            **(branches.columns() if branches else {}),
+        }
+
+    def branch(self, label: str, title: str) -> "Fitted":
+        """One of the two curves that the file has, with the hysteresis of the pair."""
+        way, ways, branches = way_of(label) or "", split(self.v, self.i), self.result.branches
+        if not (ways and branches):
+            return replace(self, curve=label, title=title)
+        own = getattr(branches, way)
+        of_points = {*branches.forward.flags, *branches.reverse.flags}
+        others = [flag for flag in self.result.model.flags if flag not in of_points]
+        result = replace(self.result, model=replace(own, flags=(*others, *own.flags)))
+        v, i = self.v[getattr(ways, way)], self.i[getattr(ways, way)]
+        return Fitted(self.source, label, title, self.sweep, v, i, result)
 
 
 class Curves:
     """Call `add` for each file, then `join`, then `fitted`."""
 
-    def __init__(self) -> None:
-        self._found = Sweeps()
+    def __init__(self, options: ReadOptions | None = None) -> None:
+        given = options or ReadOptions()
+        self._area, self._bifaciality = given.area, given.bifaciality
+        self._found, self._pairs = Sweeps(), 0
         self._files: list[File] = []
         """Those whose rows are in `_found`."""
         self._details: dict[tuple[str, object], list[_Curve]] = defaultdict(list)
@@ -85,13 +121,14 @@ class Curves:
         self._usual: dict[str | Path, float | None] = {}
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self._found) + self._pairs
 
     def add(self, path: Path, contents: Contents) -> File:
         """Takes the sweeps of `contents` for its own."""
         curves = 0
         for found in contents.sweeps:
             curves += found.v is not None
+            self._pairs += bool(found.branches)
             self._has_light = self._has_light or any("poa" in name for name in found.weather)
         file = File(path, len(contents.sweeps), curves, bool(curves))
         if curves:
@@ -118,7 +155,9 @@ class Curves:
                 # The same sample that an import takes, gathered in one pass.
                 sample, rank = samples[curve.module], sample_rank(curve.sweep.uid)
                 if len(sample) < SAMPLE or rank < sample[-1][0]:
-                    insort(sample, (rank, evidence(curve.sweep)), key=itemgetter(0))
+                    insort(
+                        sample, (rank, evidence(curve.sweep, self._bifaciality)), key=itemgetter(0)
+                    )
                     del sample[SAMPLE:]
         self._usual = {name: usual_current([x for _, x in each]) for name, each in samples.items()}
 
@@ -128,14 +167,16 @@ class Curves:
             file.path: (printable(file.path), printable(file.path.name)) for file in self._files
         }
         for batch in self._batches():
-            devices = [Device(x.found.cells_in_series, self._usual.get(x.module)) for x in batch]
+            sheet = partial(Device, area=self._area, bifaciality=self._bifaciality)
+            devices = [sheet(x.found.cells_in_series, self._usual.get(x.module)) for x in batch]
             results = derive_many([curve.sweep for curve in batch], None, devices)
             fits = []
             for (file, number, found, sweep), result in zip(batch, results, strict=True):
                 (source, name), label = names[file.path], sweep.label or str(number)
                 title = f"{name} {label}" if file.curves > 1 else name
                 v, i = (_NO_POINTS if x is None else x for x in (found.v, found.i))
-                fits.append(Fitted(source, label, title, sweep, v, i, result))
+                fit = Fitted(source, label, title, sweep, v, i, result)
+                fits += [fit.branch(each, f"{name} {each}") for each in found.branches] or [fit]
             yield fits
 
     def _batches(self) -> Iterator[list[_Curve]]:

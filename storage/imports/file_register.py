@@ -13,6 +13,9 @@ from storage.imports.removal import Brought, brought_by, remove_source
 from storage.store.sources import Source, add_source, load_sources
 from storage.store.writer import Writer
 
+# Stores keep the fingerprints of their files, so these never change.
+_PRINTED = ("v", "i", "time", "label", "module", "cells_in_series", "reported", "weather", "flags")
+
 
 class Replacement(NamedTuple):
     """What becomes of a file's earlier imports."""
@@ -202,7 +205,9 @@ def _fingerprint(contents: Contents) -> str:
     """Leaves out which log serves which quantity: choosing another adds no row twice."""
     digest = hashlib.sha256()
     for sweep in contents.sweeps:
-        digest.update(repr({**vars(sweep), "v": None, "i": None}).encode())
+        digest.update(
+            repr({x: getattr(sweep, x) for x in _PRINTED} | {"v": None, "i": None}).encode()
+        )
         if sweep.v is not None and sweep.i is not None:
             digest.update(sweep.v.tobytes() + sweep.i.tobytes())
     for log in contents.power:

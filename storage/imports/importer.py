@@ -9,6 +9,7 @@ from sqlite_utils import Database
 from config.settings import Settings
 from processing.sweep.timestamps import to_text
 from storage.files import Contents, FileError, ReadOptions
+from storage.imports.descriptions import describe
 from storage.imports.file_register import Register
 from storage.imports.log_rows import Added, RowImport
 from storage.imports.removal import remove_source
@@ -43,6 +44,7 @@ class Importer:
         self._register = Register(self._writer, self.site, replacing)
         self._renamed: str | None = None
         self._given: set[int] = set()
+        self._restated: set[str] = set()
 
     def add(self, path: Path, contents: Contents, options: ReadOptions) -> Added:
         """Raises FileError, and adds nothing, where the file would double or mix up the record."""
@@ -57,7 +59,8 @@ class Importer:
                 with self._writer.transaction():
                     module = self._writer.module_id(self.site, str(self.module))
                 remove_source(self._writer, old.id, module)
-            source, warnings = self._register.enter(path, contents, options, self.module, plan.kept)
+            whose = self.module or contents.module
+            source, warnings = self._register.enter(path, contents, options, whose, plan.kept)
         except FileError as error:
             raise FileError(f"{path}: {error}") from None
         names = {own: name or source.module for own, name in wanted.items()}
@@ -65,6 +68,7 @@ class Importer:
         rows.added.warnings += warnings
         rows.added.removed = plan.removed
         self._given.add(source.id)
+        self._restated |= describe(rows, contents, options, names)
         sweeps = SweepImport(rows, self._register.beside(source), self._given)
         for batch in contents.sweeps.batches():
             sweeps.add(
@@ -131,6 +135,8 @@ class Importer:
         work = []
         for module, name in Selection().modules_of(self.db, self.site):
             where = f"s.source IS NOT NULL AND {touched}"
+            if name in self._restated:
+                where = "s.source IS NOT NULL"
             if results.count(module, where):
                 usual = results.usual_current(name)
                 if results.noted_current(module) != str(usual):

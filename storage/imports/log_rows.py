@@ -47,6 +47,8 @@ class Added:
     readings: int = 0
     power: int = 0
     energy: int = 0
+    areas: int = 0
+    exclusions: int = 0
     present: int = 0
     """Rows of any kind that the store had already."""
     removed: Counter[str] = field(default_factory=Counter)

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from config.quantities import QUANTITIES
-from processing.sweep.raw import Points, Sample, Sweep
+from processing.sweep.raw import AREA, Points, Sample, Sweep
 from storage.files import FileSweep
 from storage.files.contents import Floats
 
@@ -33,11 +33,14 @@ def as_record(
             samples["poa_mean"] = [mean]
     elif (lone := after if before is None else before) is not None:
         samples.setdefault("poa_global", [lone])
+    if found.area:
+        samples[AREA] = [found.area]
     return Sweep(
         site,
         module,
         None if found.time is None else round(found.time, 3),
         None if found.v is None or found.i is None else points(found.v, found.i),
+        found.duration,
         readings={name: {IN_FILE: [Sample(0, x) for x in xs]} for name, xs in samples.items()},
         reported=found.reported,
         flags=tuple(name for name in found.flags if name != "not_modelled"),

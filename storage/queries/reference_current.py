@@ -20,8 +20,11 @@ def sample_rank(uid: str) -> str:
     return uid[-8:]
 
 
-def evidence(sweep: Sweep) -> Evidence:
-    return _current(sweep), _mean(sweep, "poa_global"), _mean(sweep, "temp_module")
+def evidence(sweep: Sweep, bifaciality: float | None = None) -> Evidence:
+    light = _mean(sweep, "poa_global")
+    if bifaciality and "poa_rear" in sweep.readings:
+        light += bifaciality * _mean(sweep, "poa_rear")
+    return _current(sweep), light, _mean(sweep, "temp_module")
 
 
 def usual_current(rows: Sequence[Evidence]) -> float | None:

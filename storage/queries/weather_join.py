@@ -13,6 +13,7 @@ from processing.sweep.timestamps import from_text, to_text
 
 # The longest gap between readings, in seconds, that is interpolated.
 LONGEST_GAP = {"poa_global": 900.0, "temp_module": 900.0, "temp_air": 3600.0, "wind_speed": 3600.0}
+LONGEST_GAP["poa_rear"] = LONGEST_GAP["poa_global"]
 # Readings further apart say nothing of drift within a sweep of a second or so.
 DRIFT_GAP = 15.0
 # With no reading on the other side, one serves for this fraction of the longest gap.

@@ -15,10 +15,9 @@ from storage.store.result_rows import COLUMNS, ResultRow
 
 SIZED = ("poa_global", "temp_module", "i_sc", "v_oc", "p_mp", "p_mp_corrected")
 """The values whose changes are measured: a temperature's in K, and the others' in %."""
+_OTHERS = ("temp_air", "wind_speed", "poa_rear", "poa_effective", "hysteresis_index")
 COMPARED = tuple(
-    dict.fromkeys(
-        [*SIZED, "temp_air", "wind_speed", *PARAMETERS, *(f"{x}_corrected" for x in PARAMETERS)]
-    )
+    dict.fromkeys([*SIZED, *_OTHERS, *PARAMETERS, *(f"{x}_corrected" for x in PARAMETERS)])
 )
 BEFORE = (*COMPARED, "flags")
 """What `Changes.add` needs of the result that is replaced."""

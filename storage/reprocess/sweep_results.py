@@ -17,7 +17,7 @@ from storage.queries.weather_join import Near, with_logged_weather
 from storage.reprocess.changes import Reprocessed
 from storage.reprocess.dropped_points import Row, derive_stored
 from storage.store.result_rows import ResultRow, result_row
-from storage.store.sources import Source, serving
+from storage.store.sources import Source, serving, stated
 
 
 class Held(NamedTuple):
@@ -66,7 +66,9 @@ class Renewal:
         """What stands in for the data sheet's Isc."""
         sample = heapq.nsmallest(SAMPLE, archive.imported_ids(module), key=sample_rank)
         batches = archive.held(module, sample) if sample else ()
-        return usual_current([evidence(x) for each in batches for x in self._joined(archive, each)])
+        bifaciality = self._device(self.history.settings(), module, 0).bifaciality
+        sweeps = (sweep for each in batches for sweep in self._joined(archive, each))
+        return usual_current([evidence(sweep, bifaciality) for sweep in sweeps])
 
     def results(
         self, archive: Archive, batch: Sequence[Held]
@@ -108,6 +110,10 @@ class Renewal:
             sheet,
             i_sc=sheet.i_sc or self.usual.get(module),
             cells_in_series=sheet.cells_in_series or of_file,
+            area=stated(self.sources, module, "area", source),
+            bifaciality=stated(self.sources, module, "bifaciality", source)
+            if sheet.bifaciality is None
+            else sheet.bifaciality,
         )
 
     def _joined(self, archive: Archive, batch: Sequence[Held]) -> list[Sweep]:

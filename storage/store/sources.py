@@ -1,6 +1,7 @@
 """The files behind imported rows: how each was read, and which of its sensors serve sweeps."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 
 from sqlite_utils import Database
@@ -36,6 +37,8 @@ class Source:
     """The quantities in `serves` whose column the user named."""
     joined: list[int] = field(default_factory=list)
     """Other sources that hold halves of the same sweeps."""
+    stated: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    """By module, its `area` and `bifaciality`. None where each sweep has its own."""
 
     def options(self) -> str:
         own = {k: x for k, x in asdict(self).items() if k not in ("id", "name", "digest")}
@@ -63,6 +66,14 @@ def add_source(db: Database, source: Source, now: float) -> None:
 
 def update_source(db: Database, source: Source) -> None:
     db.execute("UPDATE source SET options = ? WHERE id = ?", [source.options(), source.id])
+
+
+def stated(
+    sources: Mapping[int, Source], module: str, key: str, own: int | None = None
+) -> float | None:
+    """What a sweep's `own` import says of its module, or else the last import that says it."""
+    said = {row: x.stated[module] for row, x in sources.items() if key in x.stated.get(module, ())}
+    return said[own if own is not None and own in said else max(said)][key] if said else None
 
 
 def serving(sources: dict[int, Source], module: str) -> dict[str, list[str]]:

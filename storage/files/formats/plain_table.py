@@ -6,16 +6,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from storage.files.contents import Contents, FileError, FileSweep, NothingKnown, ReadOptions, quoted
+from storage.files.tables.cells import logs_with_area, paired, with_areas
 from storage.files.tables.energy import energy_logs, irradiation_series
 from storage.files.tables.header import Column, find_header
 from storage.files.tables.packed_curves import is_packed
 from storage.files.tables.point_columns import wide_curves
-from storage.files.tables.roles import PARAMETERS, UNPLACED, WEATHER, meaning
+from storage.files.tables.roles import OTHER, PARAMETERS, UNPLACED, WEATHER, meaning
 from storage.files.tables.sheet import Sheet
 from storage.files.tables.stacked_curves import stacked_curves
 from storage.files.tables.sweep_rows import packed_lists, packed_pairs, row_sweeps
 from storage.files.tables.table import Table
-from storage.files.tables.time_series import power_logs, weather_series
+from storage.files.tables.time_series import other_series, power_logs, weather_series
 
 
 def open_table(
@@ -40,11 +41,14 @@ def read_table(table: Table) -> None:
     sweeps = None if _is_of_energy(table) else _sweeps(table)
     if sweeps is not None:
         before = len(contents.sweeps)
+        sweeps = paired(with_areas(table, sweeps))
         contents.sweeps.extend(
             s for s in sweeps if s.v is not None or s.reported or s.flags or s.label
         )
         if len(contents.sweeps) == before:
             raise FileError("the table's columns of sweep values are empty")
+        if table.times and table.find(*OTHER) and len(contents.sweeps) - before == len(table):
+            contents.weather += other_series(table, table.times.whole())
         return
     if {"photocurrent", "saturation_current"} <= {column.name for column in table.columns}:
         contents.warn("a table of diode parameters holds no measurements; left out")
@@ -52,7 +56,7 @@ def read_table(table: Table) -> None:
     if table.times is None:
         raise _unrecognised(table)
     times = table.times.whole()
-    weather, power = weather_series(table, times), power_logs(table, times)
+    weather, power = weather_series(table, times), logs_with_area(table, power_logs(table, times))
     energy = []
     try:
         energy = energy_logs(table, times, beside_power=bool(power))
@@ -61,6 +65,7 @@ def read_table(table: Table) -> None:
         if not (weather or power) or any(x.chosen for x in table.find("energy")):
             raise
         contents.warn(f"its energy is left out: {error}")
+    weather += other_series(table, times)
     if not (weather or power or energy):
         raise _unrecognised(table)
     contents.weather += weather
@@ -144,7 +149,7 @@ def _unrecognised(table: Table) -> FileError:
     listed = ", ".join(map(quoted, names[:12])) + (", ..." if len(names) > 12 else "")
     units = (meaning(column.name).unit for column in table.columns)
     if any(unit and unit.dimension == "current density" for unit in units):
-        return FileError("the current is a density; multiply it by the cell's area first")
+        return FileError("the current is a density; name its column, as in --column i=NAME")
     if table.find("power", "energy", *WEATHER, *UNPLACED) and not table.find("v", "i"):
         cause = "; ".join(table.contents.warnings[-1:]) or "name it with --column time=NAME"
         return FileError(f"no column of dates and times among {listed}: {cause}")

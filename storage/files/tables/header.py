@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, field
 
 from storage.files.contents import FileError, ReadOptions, quoted
+from storage.files.tables.areas import density_role, density_unit
 from storage.files.tables.numbers import is_missing, is_number
 from storage.files.tables.packed_curves import is_packed
 from storage.files.tables.roles import DIMENSIONS, MAPPABLE, meaning
@@ -87,6 +88,7 @@ def find_header(sheet: Sheet, options: ReadOptions, line: int | None = None) -> 
     del header.columns[max(named, *map(filled_width, header.sample)) :]
     _check_against_values(header)
     _judge_by_company(header)
+    _find_densities(header.columns)
     _apply_mapping(header, options)
     return header
 
@@ -179,6 +181,25 @@ def _judge_by_company(header: Header) -> None:
             column.role = "temp_air"
 
 
+def _find_densities(columns: list[Column]) -> None:
+    """They serve only where the table has no column in A or W for the same."""
+    taken, found = {column.role for column in columns}, False
+    for column in columns:
+        unit, role = density_unit(f"{column.name} {column.note}"), density_role(column.name)
+        if column.role or (role is None and "v" not in taken):
+            continue
+        if unit is None and role and column.unit is None and column.name[:1] in "Jj":
+            unit, column.note = density_unit("mA/cm2"), "assumed"
+        role = role or "i"
+        is_wanted = role not in taken and (role != "i" or "v" in taken)
+        if unit and is_wanted and unit.dimension == DIMENSIONS[role]:
+            column.role, column.unit, found = role, unit, True
+    for column in columns if found and not taken & {"module", "curve"} else ():
+        if column.role is None and column.name.lower() in ("cell", "pixel", "sample"):
+            column.role = "module"
+            break
+
+
 def _plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -186,9 +207,13 @@ def _plain(name: str) -> str:
 def parse_role(text: str) -> tuple[str, Unit | None]:
     """`i` or `i[mA]`, as given to --column."""
     role, _, unit_text = text.strip().partition("[")
+    # Several columns can be `other`.
+    role = "other" if role.startswith("other ") else role
     if role not in MAPPABLE:
         raise ValueError(f"{role!r} is not a role; choose from {', '.join(MAPPABLE)}")
     unit = parse_unit(unit_text) if unit_text else None
+    if role in ("i", "i_sc", "i_mp", "p_mp"):
+        unit = density_unit(unit_text) or unit
     if unit_text and (unit is None or unit.dimension != DIMENSIONS.get(role)):
         raise ValueError(f"{unit_text.rstrip(']')!r} is not a unit of {role}")
     return role, unit
@@ -214,6 +239,7 @@ def _apply_mapping(header: Header, options: ReadOptions) -> None:
         for other in columns:
             if other.role == role and role in ("v", "i", "points", "curve", "module", "time"):
                 other.role = None
+        column.note = "" if unit and column.note == "assumed" else column.note
         column.role, column.unit, column.chosen = role, unit or column.unit, True
         header.mapped.add(key)
 

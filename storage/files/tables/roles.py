@@ -9,7 +9,9 @@ from storage.files.tables.units import Unit, parse_unit
 from storage.files.tables.zones import fixed_offset
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
-WEATHER = ("poa_global", "temp_module", "temp_air", "wind_speed", "ghi", "dni", "dhi")
+WEATHER = ("poa_global", "temp_module", "temp_air", "wind_speed", "ghi", "dni", "dhi", "poa_rear")
+OTHER = ("relative_humidity", "precipitation", "other")
+"""Logs that are only stored and shown."""
 UNPLACED_AS = {"poa_global": "irradiance", "temp_module": "temperature"}
 UNPLACED = tuple(UNPLACED_AS.values())
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
@@ -19,15 +21,16 @@ DIMENSIONS = {
     **dict.fromkeys(("i", "i_sc", "i_mp"), "current"),
     **dict.fromkeys(("power", "p_mp"), "power"),
     **dict.fromkeys(("poa_global", "poa_before", "poa_after", "irradiance"), "irradiance"),
-    **dict.fromkeys(("ghi", "dni", "dhi"), "irradiance"),
+    **dict.fromkeys(("ghi", "dni", "dhi", "poa_rear"), "irradiance"),
     **dict.fromkeys(("temp_module", "temp_air", "temperature"), "temperature"),
     "wind_speed": "speed",
     "ff": "fraction",
     "energy": "energy",
+    "area": "area",
 }
 MAPPABLE = (
     *("v", "i", "points", "curve", "module", "time", "date"),
-    *(*PARAMETERS, "power", "energy", *WEATHER),
+    *(*PARAMETERS, "power", "energy", *WEATHER, "area", *OTHER),
 )
 
 _MPP = r"(mpp?|pmax|max|mxp|m|peak|atpmax)"
@@ -53,6 +56,11 @@ _NAMES = {
     "poa_before": r"(poa|g|irradiance)(before|start)",
     "poa_after": r"(poa|g|irradiance)(after|end)",
     "poa_global": r"ee|g(poa|ti|i|t|mod|eff)|poaglobal",
+    "poa_rear": r"(g|e|g?poa)(rear|back)\d*",
+    "relative_humidity": r"(rh|(rel(ative)?|air)?(humidity|hum|luftfeuchte))(pct|percent)?",
+    "precipitation": r"(rain(fall)?|precip(itation)?|niederschlag)(mm)?(tot|total|sum)?",
+    "area": r"(active|aperture|cell|device|mask|module|pixel)?area",
+    "direction": r"(scan|sweep)?(direction|dir)",
     "temp_module": r"tm|t(mod|module|bom|back|pv|panel|cell)\d*|modt|bom",
     "temp_air": r"ta|t(amb|air|ambient)\d*|airtc?|ambient",
     "ghi": r"ghir?",
@@ -95,6 +103,10 @@ _NOT_PRODUCED = re.compile(
     r"predict\w*|forecast\w*|estimat\w*|model\w*|budget|target|loss\w*|lost|\w*verbrauch|\w*bezug)\b"
 )
 _ELSEWHERE = re.compile(r"\b(rear|back|albedo|reflected|direct|diffuse)\b")
+_WAYS = {"forward": "forward|for|fwd|fw", "reverse": "reverse|rev|rv|backward|bwd|bw"}
+_WAY = re.compile(
+    rf"[\s_.-]*(?<![a-z])(?:(?P<forward>{_WAYS['forward']})|{_WAYS['reverse']})(?![a-z])", re.I
+)
 _BY_UNIT = {"irradiance": "irradiance", "temperature": "temperature", "speed": "wind_speed"}
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXES = re.compile(r"[\s_/,-]+(?:in )?")
@@ -118,6 +130,9 @@ def meaning(header: str, unit_text: str = "") -> Meaning:
         return Meaning(None, None)
     name = _BRACKETS.sub(" ", name).strip()
     name = re.sub(r"(?<=.)[\s_]+(avg|mean|smp|s_wvt)$", "", name, flags=re.I)
+    plain = meaning(without_way(name)) if way_of(name) else Meaning(None, None)
+    if plain.role in ("v", "i") and (unit is None or unit.dimension == DIMENSIONS[plain.role]):
+        return Meaning(plain.role, unit or plain.unit)
     if summed := _summed(name, unit):
         return summed
     role = None
@@ -138,7 +153,7 @@ def meaning(header: str, unit_text: str = "") -> Meaning:
         role = "time" if role == "temperature" and unit.dimension == "duration" else None
     elif role in (None, "module") and not _NOT_A_READING.search(words_of(name)):
         elsewhere = unit.dimension == "irradiance" and _ELSEWHERE.search(words_of(name))
-        role = None if elsewhere else _BY_UNIT.get(unit.dimension)
+        role = _behind(words_of(name)) if elsewhere else _BY_UNIT.get(unit.dimension)
     return Meaning(role, unit)
 
 
@@ -181,5 +196,20 @@ def _role(name: str) -> str | None:
     for role, pattern in _PHRASES.items():
         if re.search(pattern, words):
             elsewhere = role in ("poa_global", "irradiance") and _ELSEWHERE.search(words)
-            return None if elsewhere else role
+            return _behind(words) if elsewhere else role
     return None
+
+
+def _behind(words: str) -> str | None:
+    """Of irradiance that is not that on the front."""
+    return "poa_rear" if set(_ELSEWHERE.findall(words)) <= {"rear", "back"} else None
+
+
+def way_of(name: str) -> str | None:
+    """`forward` or `reverse`, for a name such as `a_rev`."""
+    found = _WAY.search(name)
+    return found and ("forward" if found["forward"] else "reverse")
+
+
+def without_way(name: str) -> str:
+    return _WAY.sub("", name, count=1).strip(" _.-")

@@ -9,6 +9,7 @@ from storage.files.contents import FileSweep, Floats
 from storage.files.tables.columns import Pieces, Rows, changes
 from storage.files.tables.header import Column
 from storage.files.tables.point_columns import FEWEST_POINTS, LONGEST_SWEEP
+from storage.files.tables.roles import way_of
 from storage.files.tables.sweep_rows import row_sweeps, weather_columns
 from storage.files.tables.table import Table
 
@@ -41,6 +42,10 @@ def stacked_curves(table: Table, v: Column, i: Column) -> Iterator[FileSweep] | 
             keys[0] = ids, texts.index("")
         else:
             labels[0].role, labels = None, []
+    for column in table.find("direction")[:1]:
+        ways, words = table.coded(column)
+        if all(way_of(word) for word in words if word):
+            keys.append((ways, words.index("")))
     starts = [runs.starts for runs, _ in keys] + ([table.times.starts] if table.times else [])
     stretches = _Stretches(starts, len(table))
     groups = _groups([_filled_down(runs.at(stretches.starts), blank) for runs, blank in keys])
@@ -75,9 +80,13 @@ def _sweeps(
 ) -> Iterator[FileSweep]:
     sweeps = row_sweeps(table, stretches.starts[[group[0] for group in groups]])
     weather = weather_columns(table)
+    clocks = [x for x in table.find("time") if x.unit and x.unit.dimension == "duration"]
     for sweep, group in zip(sweeps, groups, strict=True):
         rows = stretches.rows(group)
         sweep.v, sweep.i = volts.take(rows), amps.take(rows)
+        if clocks and table.times is None:
+            seconds = float(np.ptp(table.numbers_in_pieces(clocks[0]).take(rows)))
+            sweep.duration = seconds if seconds > 0 else None
         for quantity, column in weather.items():
             values = column.take(rows)
             if (values == values[0]).all():

@@ -12,10 +12,13 @@ from storage.files.tables.columns import Pieces, Rows
 from storage.files.tables.header import Column
 from storage.files.tables.numbers import as_label
 from storage.files.tables.packed_curves import unpack_list, unpack_pairs
-from storage.files.tables.roles import PARAMETERS, UNPLACED_AS
+from storage.files.tables.roles import PARAMETERS, UNPLACED_AS, way_of
 from storage.files.tables.table import Table
 
-_BESIDE_SWEEPS = ("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed")
+_BESIDE_SWEEPS = (
+    *("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed"),
+    "poa_rear",
+)
 # Only as an export writes them, in a JSON array: other programs' flags mean other things.
 _FLAG = re.compile(r'(?<=[\[,]) ?"([a-z_]+)"')
 # Beside a sweep, a lone irradiance or temperature is the module's.
@@ -36,6 +39,11 @@ def weather_columns(table: Table) -> dict[str, Pieces]:
                     f"as in --column {quoted(f'{quantity}={columns[0].title}')}"
                 )
                 continue
+        if quantity == "poa_rear" and len(columns) > 1 and not columns[0].chosen:
+            table.contents.warn(
+                f"of {len(columns)} columns of rear irradiance, {quoted(columns[0].title)} is "
+                "used; choose another with --column poa_rear=NAME"
+            )
         if columns:
             weather[quantity] = table.numbers_in_pieces(columns[0])
     return weather
@@ -56,7 +64,8 @@ def row_sweeps(table: Table, rows: Rows | None = None) -> Iterator[FileSweep]:
     weather = {name: values.each(rows) for name, values in weather_columns(table).items()}
     modules, names = table.names("module")
     counts = [table.numbers_in_pieces(c).each(rows) for c in table.find("cells_in_series")]
-    for time, label, module, cells, own, around, flags in zip(
+    areas = [table.numbers_in_pieces(c).each(rows) for c in table.find("area") if _in_m2(table, c)]
+    for time, label, module, cells, own, around, flags, area, way in zip(
         repeat(math.nan) if table.times is None else table.times.each(rows),
         texts("curve"),
         modules.each(rows),
@@ -64,17 +73,28 @@ def row_sweeps(table: Table, rows: Rows | None = None) -> Iterator[FileSweep]:
         named(reported),
         named(weather),
         texts("flags"),
+        areas[0] if areas else repeat(0),
+        texts("direction"),
         strict=False,
     ):
         yield FileSweep(
             time=None if math.isnan(time) else time,
-            label=as_label(label),
+            label=f"{as_label(label) or ''} {way}".strip()
+            if way and way_of(way)
+            else as_label(label),
             module=names[module] or None,
             cells_in_series=int(cells) if cells >= 1 else None,
             reported=own,
             weather=around,
             flags=tuple(_FLAG.findall(flags)),
+            area=area if area > 0 else None,
         )
+
+
+def _in_m2(table: Table, column: Column) -> bool:
+    """With no unit, an area is in m² only among the names of the view `sweeps`."""
+    is_ours = column.name == "area" and any(x.name in PARAMETERS[:5] for x in table.columns)
+    return bool(column.unit or column.chosen or (is_ours and table.is_numeric(column)))
 
 
 def _parameter(table: Table, column: Column, rows: Rows | None) -> Iterator[float]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from storage.files.contents import Floats, PowerLog, Series
 from storage.files.tables.columns import Pieces, Rows
 from storage.files.tables.header import Column
-from storage.files.tables.roles import UNPLACED, WEATHER
+from storage.files.tables.roles import OTHER, UNPLACED, WEATHER
 from storage.files.tables.table import Table
 
 _AC = re.compile(r"(?<![a-z])[pw]?ac(?![a-z])|wac", re.I)
@@ -43,6 +43,19 @@ def weather_series(table: Table, times: Floats) -> list[Series]:
         rank = (not column.chosen, bool(spread < 0.5), len(present) < len(times) / 2)
         ranked.append((rank, series))
     return [series for _, series in sorted(ranked, key=lambda each: each[0])]
+
+
+def other_series(table: Table, times: Floats) -> list[Series]:
+    """Humidity, rain, and the columns that the user names as `other`, in the file's own units."""
+    rows = _in_order(times)
+    for column in table.find(*OTHER):
+        column.unit = None
+    found = [
+        Series(x.title, (x.role or "").replace("other", ""), times[rows], fetch)
+        for x in table.find(*OTHER)
+        for fetch in [partial(_values, table.numbers_in_pieces(x), rows)]
+    ]
+    return [series for series in found if np.isfinite(series.values).any()]
 
 
 def _values(column: Pieces, rows: Rows | slice) -> Floats:

@@ -11,6 +11,8 @@ class Unit(NamedTuple):
     dimension: str
     gain: float = 1.0
     offset: float = 0.0
+    per_area: bool = False
+    """Whether it gives the quantity for each m² of the device."""
 
     def convert(self, values: Floats) -> Floats:
         return values * self.gain + self.offset
@@ -37,9 +39,12 @@ _SPELLINGS = {
     "kmh kph kmhr": Unit("speed", 1 / 3.6),
     "mph mileshour": Unit("speed", 0.44704),
     "kn kt kts knots": Unit("speed", 1852 / 3600),
-    "% %ff pct percent": Unit("fraction", 0.01),
+    "% %ff pc pct percent": Unit("fraction", 0.01),
     "s sec seconds": Unit("duration"),
     "macm2 macm-2 acm2 am2": Unit("current density"),
+    "m2": Unit("area"),
+    "cm2": Unit("area", 1e-4),
+    "mm2": Unit("area", 1e-6),
     "wh watthours": Unit("energy"),
     "kwh kilowatthours": Unit("energy", 1e3),
     "mwh": Unit("energy", 1e6),

@@ -88,7 +88,7 @@ def test_a_clock_on_standard_time_is_noticed_in_spring(read):
     [
         ("POA irradiance (W/m²)", "poa_global"),
         ("G_POA", "poa_global"),
-        ("POA rear (W/m2)", None),
+        ("POA rear (W/m2)", "poa_rear"),
         ("POA irradiance uncertainty (%)", None),
         ("Global Horizontal [W/m^2]", "ghi"),
         ("ghi_clear", None),
