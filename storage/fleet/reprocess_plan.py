@@ -117,7 +117,11 @@ class _Plan:
         renewal = Renewal(site, self.history, load_sources(db, site))
         unrated = list(filter(renewal.lacks_current, self._modules))
         # Every task carries these, and an archive may have come in a file for each curve.
-        telling = {row: x for row, x in renewal.sources.items() if x.serves or x.cells_in_series}
+        telling = {
+            row: x
+            for row, x in renewal.sources.items()
+            if x.serves or x.cells_in_series or x.stated
+        }
         sources = {x: row for x, row in db.execute("SELECT uid, id FROM source") if row in telling}
         rows = [row for (row,) in db.execute("SELECT id FROM config ORDER BY id")]
         ids = dict(zip(rows, self._configs, strict=True))

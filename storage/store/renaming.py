@@ -60,6 +60,7 @@ def renamed_options(text: str, names: Names) -> str:
     changed = options | {
         "module": renamed(names, "modules", options.get("module", "")),
         "serves": {x: renamed(names, "sensors", y) for x, y in options.get("serves", {}).items()},
+        "stated": {renamed(names, "modules", x): y for x, y in options.get("stated", {}).items()},
     }
     is_same = all(changed[key] == value for key, value in options.items())
     return text if is_same else json.dumps(changed, separators=(",", ":"), sort_keys=True)
