@@ -16,9 +16,11 @@ _FEWEST_WEEKS = 3
 _NEAR_WEEKS = 6
 _MOST = 24
 _WORTH_TRYING = 3.5
-_SIGMAS = 4.5
+# The standard errors that a step must stand clear by, against its own standard error. In a quiet
+# record the smallest size also guards against chance; in a noisy one these alone must.
+_SIGMAS = {0.0025: 4.5, 0.0032: 6.1}
 # Several steps fitted at once flatter one another.
-_SIGMAS_OF_SEVERAL = 5.0
+_OF_SEVERAL = 1.11
 _SIGMAS_BESIDE_BEND = 3.3
 _SHARP = 0.04  # no season that is not a spell changes so fast
 # A step of the smallest size is measured as smaller half of the time.
@@ -132,10 +134,11 @@ def _confirmed(course: Course, places: list[int], smallest: float) -> dict[int, 
         # What happens at the same date in other years is a season too sharp for the harmonics.
         yearly = [_yearly(years, plain / size, at) for at, size in zip(places, sizes, strict=True)]
         seen -= np.clip(yearly, 0, None) * (np.abs(sizes) < _SHARP)
+        needed = np.interp(np.abs(sizes) / sigmas[own], list(_SIGMAS), list(_SIGMAS.values()))
         scores = np.min(
             [
                 np.abs(sizes) / (_LEEWAY * smallest),
-                sigmas[own] / (_SIGMAS if len(places) == 1 else _SIGMAS_OF_SEVERAL),
+                sigmas[own] / (needed if len(places) == 1 else needed * _OF_SEVERAL),
                 beside_bend / _SIGMAS_BESIDE_BEND,
                 seen / 0.5,
             ],
