@@ -9,7 +9,7 @@ from daq.analysis.modelling import with_models
 from daq.analysis.record import Candidate, System
 from processing.trends import intervals
 from processing.trends.filters import without_filler
-from processing.trends.planes import with_sun
+from processing.trends.planes import lag_behind_sun, with_sun
 from processing.trends.timeline import DAY, HOUR, days_of, times_of
 from processing.trends.types import Array
 from storage.queries.history import LOGGED, SKY, History
@@ -40,6 +40,8 @@ def metered(spans: pd.DataFrame, history: History, system: System) -> Metered:
             use = "taken as the mean of its day" if long else "not used for shorter intervals"
             warnings.append(f"weather that has one value a day is {use}")
     warnings = warnings[:1]
+    if system.longitude is not None and not logs.get("poa_global"):
+        logs = _in_step_with_sun(logs, system.longitude, warnings)
     guide = next((log for name in ("poa_global", "ghi") for log in logs.get(name, ())), None)
     shift = 0 * HOUR if guide is None else intervals.best_shift(spans, guide)
     if shift:
@@ -61,6 +63,28 @@ def metered(spans: pd.DataFrame, history: History, system: System) -> Metered:
         hours = weather.assign(**{name: parts[name].to_numpy() for name in ("interval", "share")})
         return _as_days(spans, hours, witnesses, system, warnings)
     return Metered(weather.set_axis(spans.index).assign(p_mp=spans["power"]), witnesses, warnings)
+
+
+def _in_step_with_sun(
+    logs: dict[str, list[pd.Series]], longitude: float, warnings: list[str]
+) -> dict[str, list[pd.Series]]:
+    """Satellite means are often dated at an end of their interval, which would misplace the sun."""
+    for ghi in logs.get("ghi", [])[:1]:
+        pace = intervals.pace_of(ghi)
+        share = lag_behind_sun(ghi, longitude) / pace
+        if pace >= HOUR / 2 and 0.3 < abs(share) < 0.7:
+            end = "end" if share > 0 else "start"
+            warnings.append(
+                f"the sun shows that the weather's times {end} its intervals; it is read so"
+            )
+            move = pace / 2 * (1 if share < 0 else -1)
+            return {
+                name: [
+                    x.set_axis(x.index + move) if intervals.pace_of(x) == pace else x for x in own
+                ]
+                for name, own in logs.items()
+            }
+    return logs
 
 
 def _through_the_day(

@@ -38,6 +38,8 @@ _CALM = 1.0  # m/s
 _TYPICAL_GAMMA = -0.004
 # A tracker that nobody named is believed if its error is under this share of a fixed plane's.
 _CLEARLY_BETTER = 0.9
+# Power tells thermal models apart only roughly: within this factor of the best, Faiman's stays.
+_NO_WORSE = 1.01
 
 
 @cache
@@ -210,7 +212,8 @@ def rank_temperature(samples: pd.DataFrame) -> tuple[Ranking, str]:
         return [("faiman", None)], "K"
     light = some["poa_global"].to_numpy()
     errors = {x: _error_in_power(some, light, module_temperature(some, x)) for x in TEMPERATURES}
-    return _ranked(errors), "%"
+    usual = errors["faiman"] < _NO_WORSE * min(errors.values())
+    return sorted(_ranked(errors), key=lambda each: not (usual and each[0] == "faiman")), "%"
 
 
 def _error_in_power(some: pd.DataFrame, poa: Array, temp_module: Array) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from processing.trends.timeline import DAY, times_of
 from processing.trends.types import Array
 
 _TIMES_A_STEP = 20_000
@@ -66,6 +67,20 @@ def with_sun(samples: pd.DataFrame, latitude: float, longitude: float) -> pd.Dat
         found = solarposition.ephemeris(samples.index[rows], latitude, longitude)
         sun[:, rows] = found["apparent_zenith"], found["azimuth"]
     return samples.assign(zenith=sun[0], azimuth=sun[1])
+
+
+def lag_behind_sun(ghi: pd.Series, longitude: float) -> pd.Timedelta:
+    """How long after solar noon the clearest days peak, in a log of `ghi` indexed by UTC."""
+    from pvlib import solarposition
+
+    times = times_of(ghi)
+    minutes = 4 * longitude + solarposition.equation_of_time_spencer71(times.day_of_year.to_numpy())
+    solar = times + pd.to_timedelta(minutes, unit="min")
+    turn = 2 * np.pi * (np.asarray((solar - solar.normalize()) / DAY) - 0.5)
+    parts = np.column_stack([np.cos(turn), np.sin(turn)]) * ghi.to_numpy().clip(0)[:, None]
+    days = pd.DataFrame(parts).groupby(solar.normalize()).sum()
+    clear = days[days[0] >= 0.95 * days[0].rolling(15, center=True, min_periods=1).max()]
+    return float(np.median(np.arctan2(clear[1], clear[0])) if len(clear) else 0) / (2 * np.pi) * DAY
 
 
 def incidence(sky: pd.DataFrame, plane: Plane) -> Array:

@@ -88,10 +88,13 @@ def _distinct(table: Table, times: Floats, keep: np.ndarray, values: Floats) -> 
     rows = rows[np.lexsort((np.isnan(values[rows]), times[rows]))]
     again = np.diff(times[rows], prepend=np.nan) == 0
     if differing := int((again[1:] & (np.abs(np.diff(values[rows])) > 0)).sum()):
-        table.contents.warn(
-            f"{differing:,} rows repeat a time with another value, and are left out; if they are "
-            "of several meters, name the column that tells them apart with --column module=NAME"
+        problem = (
+            f"{differing:,} rows repeat a time with another value; name the time of day with "
+            "--column time=NAME, or what tells several meters apart with --column module=NAME"
         )
+        if differing > 0.1 * len(rows):
+            raise FileError(problem)
+        table.contents.warn(f"{problem}; each time's first row is kept")
     return np.asarray(rows[~again])
 
 
@@ -113,6 +116,8 @@ def _is_count(table: Table, column: Column, values: Floats) -> bool:
     if said := {"count", "interval"} & set(table.options.energy):
         return "count" in said
     if column.name == "energy" and any(x.name == "duration" for x in table.columns):
+        return False
+    if not values.any():
         return False
     words = words_of(column.name)
     found = is_count(values, named_so=bool(_A_COUNT.search(words)))

@@ -45,7 +45,7 @@ def intervals(table: Table, times: Floats, rows: Rows) -> Intervals:
     pace = float(np.median(gaps))
     clock = _seconds_of_day(table, own)
     # Times in UTC, or with offsets that change, do not tell where the site's days begin.
-    placed = bool(table.contents.timezone or table.contents.utc_offset or table.options.timezone)
+    placed = bool(table.contents.timezone or table.contents.utc_offset)
     if abs(pace - DAY) <= 3600 and (dates or (placed and not said)):
         if not dates and np.median(clock) == 0:
             table.contents.warn(
@@ -80,13 +80,14 @@ def has_only_dates(table: Table) -> bool:
     columns, sample = table.find("date", "time"), table.header.sample[:50]
     cells = [row[x.index] for x in columns for row in sample if x.index < len(row)]
     cells = [cell for cell in cells if is_date(cell) or ":" in cell]
+    cells = [] if table.find("hour") else cells
     return bool(cells) and all(
         len(cell) <= 18 and not re.search(r":|\dT\d", cell) for cell in cells
     )
 
 
 def _stated(table: Table) -> str | None:
-    names = " ".join(words_of(f"{x.name} {x.note}") for x in table.find("date", "time"))
+    names = " ".join(words_of(f"{x.name} {x.note}") for x in table.find("date", "time", "hour"))
     named = (side for side, pattern in _NAMES.items() if pattern.search(names))
     return next((x for x in table.options.energy if x in _SHARE_BEFORE), next(named, None))
 

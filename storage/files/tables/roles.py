@@ -52,7 +52,7 @@ _NAMES = {
     "date": r"date|datum|fecha",
     "time": r"(utc|local|unix|measurement|sweep)?"
     r"(date(and)?)?(time(stamp)?|tmst|ts|epoch|zeit|zeitstempel|uhrzeit|hora|heure|measuredon)"
-    r"(utc|local|iso|unix)?|fechayhora|datumzeit",
+    r"(utc|local|iso|unix)?|fechayhora|datumzeit|(interval|period)(start|begin(ning)?)",
     "poa_before": r"(poa|g|irradiance)(before|start)",
     "poa_after": r"(poa|g|irradiance)(after|end)",
     "poa_global": r"ee|g(poa|ti|i|t|mod|eff)|poaglobal",
@@ -74,6 +74,7 @@ _NAMES = {
     "side": r"side",
     "site": r"site",
     **{name: name for name in CALENDAR},
+    "hour": r"hour(ending|beginning)?",
 }
 _TEMPERATURE = r"^(?=.*\b(temp\w*|\w*temp|\w*temperatur\w*)\b)"
 # Searched in the name's words, in this order.

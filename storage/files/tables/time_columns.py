@@ -27,6 +27,13 @@ def row_times(table: TypedColumns) -> Runs | None:
         columns = [columns[0] if _is_elapsed(table, columns[1]) else columns[1]]
     if len(columns) == 1 and _is_elapsed(table, columns[0]):
         columns = []
+    if (
+        len(columns) == 1
+        and table.find("energy")
+        and not any(":" in x for x in _first_texts(table, columns[0]))
+    ):
+        # A utility's table counts the hours of each date.
+        columns += table.find("hour")[:1]
     starts = array("q")
 
     def cells() -> Iterator[str]:
@@ -98,6 +105,8 @@ def _date_and_clock(table: TypedColumns, date: Column, clock: Column) -> Iterato
     for edge, (day_codes, days), (time_codes, times) in pieces:
         # A spreadsheet gives a date its own midnight.
         days = [_MIDNIGHT.sub("", day) for day in days]
+        if clock.role == "hour":
+            times = [f"{hour}:00" if hour.isdecimal() else hour for hour in times]
         rows = changes(day_codes, time_codes)
         for row, day, time in np.c_[edge + rows, day_codes[rows], time_codes[rows]].tolist():
             yield row, f"{days[day]} {times[time]}" if days[day] and times[time] else ""
@@ -105,7 +114,7 @@ def _date_and_clock(table: TypedColumns, date: Column, clock: Column) -> Iterato
 
 def _calendar(table: TypedColumns) -> Iterator[tuple[int, str]]:
     found = [table.find(name) for name in CALENDAR]
-    if not all(found[:4]):
+    if not all(found[: 3 if table.find("energy") else 4]):
         return iter(())
     parts = [table.numbers_in_pieces(c[0]).each() if c else repeat(0) for c in found]
     return enumerate(map("{:.0f}-{:.0f}-{:.0f} {:.0f}:{:02.0f}:{:02.0f}".format, *parts))

@@ -66,6 +66,14 @@ def test_a_stamp_s_place_in_its_interval_is_stated_or_told(written, header, late
     assert warning in warnings if warning else not warnings
 
 
+@pytest.mark.parametrize(("header", "first"), [("hour", 0), ("hour", 1), ("Hour ending", 1)])
+def test_hours_may_be_counted_beside_a_date(written, header, first):
+    log, _ = read(written({"date": HOURS.date, header: HOURS.hour + first, "kWh": KWH}))
+    assert log.time == pytest.approx(FIRST + 3600 * np.arange(len(KWH)), abs=0)
+    with pytest.raises(FileError, match="repeat a time"):
+        read(written({"date": HOURS.date, "slot": HOURS.hour, "kWh": KWH}))
+
+
 def test_absent_nights_lengthen_no_interval(written):
     log, warnings = read(written({"time": HOURS[SUN > 0], "kWh": KWH[SUN > 0]}))
     assert set(log.duration) == {3600}
