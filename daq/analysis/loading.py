@@ -22,10 +22,12 @@ from storage.queries.history import (
     sensor_quantities,
     sensors_serving,
 )
+from storage.queries.latest import last_area
 from storage.queries.selection import Selection, sites_in
 from storage.store.configs import foresee
 from storage.store.errors import StoreError
 from storage.store.site_history import read_history
+from storage.store.sources import Source, load_sources, stated
 
 _STANDS_FOR = {x: x for x in ("temp_module", "temp_air", "wind_speed")} | {
     "temperature": "temp_module"
@@ -44,6 +46,8 @@ class Request:
     filters: Analysis = field(default_factory=Analysis)
     sensors: tuple[str, ...] = ()
     """Logged sensors that take the place of each module's own of their kind."""
+    steady: bool = False
+    """Whether tracked power is wanted rather than sweeps, where a module has both."""
 
     def sites(self, db: Database) -> list[str]:
         self.selection.check(db)
@@ -105,12 +109,20 @@ class Subject:
     book: LogBook
     chosen: tuple[str, ...]
     lights: tuple[str, ...]
+    steady: bool = False
 
     def record(self, tables: Tables) -> Record:
         # With no name here, the history can be freed as the record is made.
         record = prepare(
             load_history(
-                tables, self.site, self.module, self.sensors, self.clock, self.chosen, self.lights
+                tables,
+                self.site,
+                self.module,
+                self.sensors,
+                self.clock,
+                self.chosen,
+                self.lights,
+                steady=self.steady,
             ),
             self.system,
             self.filters,
@@ -126,6 +138,7 @@ def subjects(db: Database, request: Request) -> Iterator[Subject]:
         clock, filters = request.clock_of(settings), request.filters_of(settings)
         lights = irradiance_sensors(db, site, settings)
         chosen = chosen_sensors(db, site, request.sensors, lights)
+        sources = load_sources(db, site)
         for _, module in request.selection.modules_of(db, site):
             sensors = sensors_serving(db, site, module, clock) | chosen
             configured = settings.modules.get(module) if settings else None
@@ -140,12 +153,25 @@ def subjects(db: Database, request: Request) -> Iterator[Subject]:
                 module,
                 sensors,
                 clock,
-                request.system_of(settings, module),
+                _as_imported(request.system_of(settings, module), db, site, module, sources),
                 filters,
                 log_book(db, site, module, sensors, settings),
                 tuple(chosen),
                 tuple(name for name in lights if name not in own),
+                request.steady,
             )
+
+
+def _as_imported(
+    system: System, db: Database, site: str, module: str, sources: Mapping[int, Source]
+) -> System:
+    """With the area and the bifaciality that imports state, where nothing else does."""
+    area = system.area or stated(sources, module, "area")
+    if sources and not area:
+        area = last_area(db, site, module)
+    if system.bifaciality is None:
+        system = replace(system, bifaciality=stated(sources, module, "bifaciality"))
+    return replace(system, area=area)
 
 
 def subject_of(db: Database, request: Request, site: str, module: str) -> Subject:

@@ -11,6 +11,7 @@ import pandas as pd
 from daq.analysis.logbook import LogBook
 from daq.analysis.metering import Metered, at_noon, metered
 from daq.analysis.modelling import with_models
+from daq.analysis.rear_light import with_rear_light
 from daq.analysis.record import Candidate, Record, System
 from processing.trends.checks.course import Spell, outside, thinned
 from processing.trends.checks.withheld import idle_spells, lasting
@@ -47,10 +48,14 @@ def prepare(
     site, module, chosen = history.site, history.module, tuple(history.chosen)
     logs = [x[(x > 0) & outside(x, book.excluded)] for x in history.power.values()]
     witnesses = _witnesses(rows, history, meter)
-    screen = Screen(rows)
     dated = np.asarray(times_of(rows).notna())
+    light = rows["poa_global"][(dated | (not dated.any())) & (rows["poa_global"].to_numpy() > 0)]
+    rows, of_rear = with_rear_light(rows, system.bifaciality)
+    if "rear_gain" in rows:
+        gain = rows["rear_gain"][~rows.index.duplicated()]
+        witnesses = {name: (x * gain.reindex(x.index)).dropna() for name, x in witnesses.items()}
+    screen = Screen(rows)
     screen.keep("undated", dated | (not dated.any()))
-    light = screen["poa_global"].loc[lambda poa: poa > 0]
     if book.excluded:
         screen.keep_of_all("excluded", outside(rows, book.excluded))
     # A sweep of nothing is flagged as well; it counts as the outage that it is.
@@ -67,7 +72,7 @@ def prepare(
     samples = pd.DataFrame(columns, times, copy=False)
 
     candidates: list[Candidate] = meter.candidates if meter else []
-    warnings = meter.warnings if meter else []
+    warnings = (meter.warnings if meter else []) + of_rear
     if dated.any() and len(samples) and not daily:
         samples = with_models(samples, system, candidates, warnings)
     if meter and meter.light is not None:
@@ -215,6 +220,9 @@ def _with_weather(rows: pd.DataFrame, history: History) -> pd.DataFrame:
             continue
         gap = pd.Timedelta(seconds=LONGEST_GAP.get(quantity, _SKY_GAP))
         values = np.full(len(rows), np.nan)
+        if quantity == "poa_rear":
+            each = [interpolated(log, times_of(rows), gap) for log in logs]
+            values, logs = pd.DataFrame(np.transpose(each)).mean(axis=1).to_numpy(), []
         for log in logs:
             # Zeros must give what absent rows give.
             if quantity in _TEMPERATURES:

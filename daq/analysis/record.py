@@ -40,6 +40,9 @@ class System:
     """Of a kWh."""
     v_oc: float | None = None
     cells_in_series: int | None = None
+    area: float | None = None
+    """In m²."""
+    bifaciality: float | None = None
 
     @property
     def plane(self) -> Plane | None:
@@ -101,6 +104,11 @@ class Record:
 
     def has(self, column: str) -> bool:
         return bool(self.samples[column].notna().any())
+
+    @property
+    def rear_gain(self) -> "pd.Series | float":
+        """By which `poa_global` in `samples` exceeds the front sensor's, for a bifacial module."""
+        return self.samples.get("rear_gain", 1.0)
 
     def is_modelled(self, quantity: str) -> bool:
         return any(each.quantity == quantity for each in self.candidates)

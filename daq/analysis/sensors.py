@@ -106,12 +106,15 @@ def _responses(record: Record, own: str, logs: dict[str, pd.Series]) -> dict[str
     sifting = Sifting(record, "i_sc")
     try:
         sifting.select("annual_min_poa", record.filters.annual_min_poa)
-        current = sifting.values() * sifting.poa.to_numpy() / 1000
+        values = sifting.values()
     except Unanswerable:
         return {}
+    # The sensors see only the front, so the current is taken without what the back adds.
+    front = sifting.poa / (sifting.screen["rear_gain"] if "rear_gain" in record.samples else 1.0)
+    current = values * front.to_numpy() / 1000
     current.index = times_of(current) - record.offset
     found = {name: ratio(log, current, record.filters.outlier_sigmas) for name, log in logs.items()}
-    light = sifting.poa.set_axis(current.index)
+    light = front.set_axis(current.index)
     # Imported sweeps may have taken their irradiance from one of the logs.
     is_logged = any(
         len(same := ratio(log, light, 5)) > len(light) / 2 and (same - 1).abs().median() < 1e-4

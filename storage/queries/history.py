@@ -15,16 +15,17 @@ from sqlite_utils import Database
 
 from config.settings import Settings
 from processing.curve import FLAGS
+from processing.curve.branches import split
 from processing.sweep.timestamps import to_text
 from storage.store.sources import load_sources, serving
 
 SWEEP_COLUMNS = (
     *("poa_global", "poa_before", "poa_after", "temp_module", "temp_air", "wind_speed"),
     *("p_mp", "i_sc", "v_oc", "ff", "i_mp", "v_mp", "resistance_series", "resistance_shunt"),
-    *("r_sc", "r_oc", "usable"),
+    *("r_sc", "r_oc", "poa_rear", "poa_effective", "usable"),
 )
 SKY = ("ghi", "dni", "dhi")
-LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", *SKY)
+LOGGED = ("poa_global", "temp_module", "temp_air", "wind_speed", "poa_rear", *SKY)
 
 # A module that has failed earns these flags on every sweep.
 OF_THE_MODULE = ("irradiance_mismatch", "steps", "poor_fit", "no_curve")
@@ -115,13 +116,20 @@ def load_history(
     settings: Settings | None,
     chosen: Sequence[str] = (),
     lights: Sequence[str] = (),
+    *,
+    steady: bool = False,
 ) -> History:
-    """`sensors` are those of `sensors_serving`; `chosen` and `lights` are as in `History`."""
+    """`sensors` are those of `sensors_serving`; `chosen` and `lights` are as in `History`.
+
+    If `steady`, tracked power takes the place of the sweeps where it covers their time.
+    """
     sweeps = tables.sweeps(module)
     configured = settings.modules.get(module) if settings else None
     # A module that rests open or at a fixed voltage gives less than it could.
     tracked = configured is None or configured.between_sweeps == "mpp"
     power, energy = _by_side(tables.power(module, only_imported=not tracked))
+    if steady and "dc" in power and sensors["poa_global"] and _covers(power["dc"], sweeps):
+        sweeps = sweeps[:0]
     # Sweeps carry their own weather, but for the sky that a plane's irradiance is modelled from.
     imported = bool(energy) or any(log.name == "imported" for log in power.values())
     weather = {
@@ -131,6 +139,11 @@ def load_history(
     }
     others = {name: tables.daylight(name) for name in lights}
     return History(site, module, sweeps, power, weather, chosen, others, energy)
+
+
+def _covers(log: pd.Series, sweeps: pd.DataFrame) -> bool:
+    logged, swept = (pd.DatetimeIndex(x.index).dropna().normalize().unique() for x in (log, sweeps))
+    return len(logged) >= 0.8 * len(swept)
 
 
 def load_log(db: Database, site: str, sensor: str, where: str = "1") -> pd.Series:
@@ -163,11 +176,12 @@ def curves_between(
 def load_curve(
     db: Database, site: str, module: str, time: pd.Timestamp
 ) -> tuple[str, NDArray[np.float64], NDArray[np.float64]]:
-    """The id, voltages and currents of one of `curves_between`."""
+    """The id, voltages and currents of one of `curves_between`, or of its reverse branch."""
     sql = "SELECT id, v, i FROM curves WHERE site = ? AND module = ? AND time = ?"
     uid, *blobs = db.execute(sql, [site, module, to_text(time.timestamp())]).fetchall()[0]
     v, i = (np.frombuffer(blob, "<f4").astype(float) for blob in blobs)
-    return uid, v, i
+    ways = split(v, i)
+    return (uid, v[ways.reverse], i[ways.reverse]) if ways else (uid, v, i)
 
 
 def _by_side(rows: pd.DataFrame) -> tuple[dict[str, pd.Series], dict[str, pd.DataFrame]]:
@@ -201,7 +215,8 @@ def sensors_serving(
     for quantity in LOGGED:
         chosen = [*configured.get(quantity, []), *imported.get(quantity, [])]
         spare = [name for name, kind in stored.items() if kind == quantity and name not in others]
-        found[quantity] = chosen or (spare if quantity in SKY else spare[:1])
+        # The light behind one module says nothing of another.
+        found[quantity] = chosen or (spare if quantity in SKY else spare[: quantity != "poa_rear"])
     return found
 
 

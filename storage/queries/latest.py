@@ -33,6 +33,12 @@ def decoded(sweep: Row) -> Row:
     return sweep | read
 
 
+def last_area(db: Database, site: str, module: str) -> float | None:
+    """In m², as the module's newest sweep has it."""
+    sql = "SELECT area FROM sweeps WHERE site = ? AND module = ? ORDER BY time DESC LIMIT 1"
+    return next((area for (area,) in db.execute(sql, [site, module]).fetchall()), None)
+
+
 def latest_event(db: Database, site: str, subject: str, state: str = "%") -> Row | None:
     sql = "SELECT * FROM event WHERE site = ? AND subject = ? AND state LIKE ? ORDER BY id DESC"
     return next(iter(list(db.query(f"{sql} LIMIT 1", [site, subject, state]))), None)

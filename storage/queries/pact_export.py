@@ -19,6 +19,7 @@ from processing.sweep.timestamps import from_text, to_text
 from processing.sweep.weather import preferred
 from processing.trends.timeline import interpolated
 from storage.queries.history import load_log, sensors_serving
+from storage.queries.latest import last_area
 from storage.queries.paging import Span
 from storage.queries.raw_sweeps import load_sweeps
 from storage.queries.selection import Selection, sites_in
@@ -120,9 +121,7 @@ class _Device:
                 )
 
     def metadata(self) -> dict[str, object]:
-        own, names = self._configured, [self._site, self._module]
-        sql = "SELECT area FROM sweeps WHERE site = ? AND module = ? ORDER BY time DESC LIMIT 1"
-        (swept,) = self._db.execute(sql, names).fetchone() or (None,)
+        own, swept = self._configured, last_area(self._db, self._site, self._module)
         said = stated(load_sources(self._db, self._site), self._module, "area")
         days: dict[str, list[object]] = {"indoors": [], "censored": []}
         for note in notes_of(self._db, self._site, [self._module]):

@@ -40,7 +40,7 @@ def sky_logs(record: Record) -> pd.Series:
 
 
 def _readings(record: Record) -> pd.Series:
-    own = record.samples["poa_global"].dropna()
+    own = (record.samples["poa_global"] / record.rear_gain).dropna()
     if not record.daily:
         return own
     # A clear sky shows in the hours. Any mending of their day is handed on to them.
