@@ -166,8 +166,10 @@ def _years_until(failure: Event, record: Record) -> Estimate:
 
 
 def closest(models: Sequence[Lifetime]) -> Lifetime | None:
-    """Of those that are projected."""
-    return min((x for x in models if x.reliability), key=lambda x: x.rmse or 0, default=None)
+    """Of those that are projected. Among near equals, the first is the simplest."""
+    projected = [x for x in models if x.reliability]
+    least = min((x.rmse or 0 for x in projected), default=0)
+    return next((x for x in projected if (x.rmse or 0) <= 1.05 * least), None)
 
 
 def verdict(models: Sequence[Lifetime]) -> Verdict:

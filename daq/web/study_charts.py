@@ -9,7 +9,7 @@ from processing.trends.distribution import Distribution
 
 
 def _title(parameter: str) -> str:
-    return f"{SYMBOLS[parameter]} ({UNITS[parameter]})".removesuffix(" ()")
+    return f"{SYMBOLS[parameter]} ({UNITS[parameter] or 'fraction'})"
 
 
 def beside_uncorrected(rate: Rate) -> Chart | None:
@@ -49,7 +49,7 @@ def _boxes(
 def first_and_last(rate: Rate) -> Chart:
     return chart(
         [_boxes("Daily means", ["First year", "Last year"], rate.ends, BLUE)],
-        xaxis=axis("", type="category"),
+        xaxis=axis("Daily means (near STC)", type="category"),
         yaxis=axis(_title(rate.parameter)),
         showlegend=False,
     )
@@ -60,7 +60,7 @@ def yearly_spreads(found: Linearity) -> Chart | None:
         _boxes(name, range(1, len(years.spreads) + 1), years.spreads, styled(place)[0])
         for place, (name, years) in enumerate(found.variants.items())
     ]
-    across, up = axis("Year with data", dtick=1), axis("Daily power (%)")
+    across, up = axis("Year (of those with data)", dtick=1), axis("Daily power (%)")
     return chart(traces, xaxis=across, yaxis=up, boxmode="group") if traces else None
 
 
