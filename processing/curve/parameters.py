@@ -23,7 +23,8 @@ def model_parameters(
     """Check, complete, flag and correct any of `i_sc`, `v_oc`, `i_mp`, `v_mp`, `p_mp` and `ff`.
 
     Units are A, V and W, and `ff` is a fraction. Values that are impossible, or that contradict
-    each other, become None under `impossible_values`.
+    each other, become None under `impossible_values`. The slopes at the two ends, `r_sc` and
+    `r_oc` [ohm], are kept if they are positive.
     """
     given = {name: x for name in SIX_PARAMETERS if (x := known(values.get(name))) is not None}
     flags = []
@@ -42,6 +43,8 @@ def model_parameters(
     fields: dict[str, Any] = found | corrected_values(
         found, conditions, device, reference_temperature
     )
+    slopes = {name: known(values.get(name)) for name in ("r_sc", "r_oc")}
+    fields |= {name: x for name, x in slopes.items() if found and x is not None and x > 0}
     return CurveModel(**fields, flags=tuple(flags))
 
 

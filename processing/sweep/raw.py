@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from processing.sweep.timestamps import to_text
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
+SLOPES = ("r_sc", "r_oc")
+"""What a tracer may report beside PARAMETERS: −dV/dI at the two ends, in ohm."""
 AREA = "area"
 """Among an imported sweep's readings: the area that its file states, in m²."""
 
@@ -66,7 +68,7 @@ class Sweep:
     Of two or more samples, the first is from before the sweep and the last from after it.
     """
     reported: Mapping[str, float] = field(default_factory=dict)
-    """The tracer's own values, named as in PARAMETERS."""
+    """The tracer's own values, named as in PARAMETERS and SLOPES."""
     flags: tuple[str, ...] = ()
     """What was noticed while measuring, which reprocessing could not find again."""
     label: str | None = None
@@ -80,7 +82,9 @@ class Sweep:
         time = "" if self.time is None else to_text(self.time)
         digest = hashlib.sha256(repr((self.site, self.module, time or self.label)).encode())
         if self.points is None:
-            digest.update(repr(sorted((k, float(x)) for k, x in self.reported.items())).encode())
+            # Without the slopes, or a row imported before they were read would come in twice.
+            own = sorted((k, float(x)) for k, x in self.reported.items() if k not in SLOPES)
+            digest.update(repr(own).encode())
         else:
             digest.update(self.points.v.tobytes() + self.points.i.tobytes())
         stamp = time[:19].replace("-", "").replace(":", "") or "undated"

@@ -8,13 +8,16 @@ import numpy as np
 import pyarrow as pa
 from sqlite_utils import Database
 
-from processing.sweep.raw import PARAMETERS, Points, Sweep
+from processing.sweep.raw import PARAMETERS, SLOPES, Points, Sweep
 from storage.fleet.kinds import POINTS, SWEEPS
 from storage.queries.raw_sweeps import parse_readings
 from storage.store.packed_columns import unpack_readings, unpack_steps
 
 _TRACER = [f"{name}_tracer" for name in PARAMETERS]
-RAW = ("time", "duration", "load", "label", "readings", "flags_raw", "clock", *_TRACER, *POINTS)
+RAW = (
+    *("time", "duration", "load", "label", "readings", "flags_raw", "clock"),
+    *(*_TRACER, *SLOPES, *POINTS),
+)
 """The columns that `sweeps_of` reads."""
 
 
@@ -63,7 +66,7 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
         table["time"].cast(pa.int64()).to_pylist(),
         *(table[name].to_numpy() for name in POINTS),
         *(table[name].to_pylist() for name in ("duration", "load", "label", "readings")),
-        *(table[name].to_pylist() for name in ("flags_raw", "clock", *_TRACER)),
+        *(table[name].to_pylist() for name in ("flags_raw", "clock", *_TRACER, *SLOPES)),
     ]
     return [
         Sweep(
@@ -74,7 +77,7 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
             duration,
             load,
             parse_readings(readings),
-            {name: x for name, x in zip(PARAMETERS, reported, strict=True) if x is not None},
+            _reported(reported, swept=v is not None),
             tuple(flags),
             label,
             clock,
@@ -83,6 +86,12 @@ def sweeps_of(table: pa.Table, site: str, module: str) -> list[Sweep]:
             *columns, strict=True
         )
     ]
+
+
+def _reported(values: Sequence[float | None], *, swept: bool) -> dict[str, float]:
+    """The slopes of a sweep with no points are the tracer's own."""
+    names = PARAMETERS if swept else (*PARAMETERS, *SLOPES)
+    return {name: x for name, x in zip(names, values, strict=False) if x is not None}
 
 
 def from_json(texts: Sequence[str]) -> list[Any]:

@@ -9,6 +9,7 @@ from storage.files.tables.units import Unit, parse_unit
 from storage.files.tables.zones import fixed_offset
 
 PARAMETERS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp", "ff")
+SLOPES = ("r_sc", "r_oc")
 WEATHER = ("poa_global", "temp_module", "temp_air", "wind_speed", "ghi", "dni", "dhi", "poa_rear")
 OTHER = ("relative_humidity", "precipitation", "other")
 """Logs that are only stored and shown."""
@@ -30,7 +31,7 @@ DIMENSIONS = {
 }
 MAPPABLE = (
     *("v", "i", "points", "curve", "module", "time", "date"),
-    *(*PARAMETERS, "power", "energy", *WEATHER, "area", *OTHER),
+    *(*PARAMETERS, *SLOPES, "power", "energy", *WEATHER, "area", *OTHER),
 )
 
 _MPP = r"(mpp?|pmax|max|mxp|m|peak|atpmax)"
@@ -42,6 +43,8 @@ _NAMES = {
     "i_mp": rf"i{_MPP}",
     "v_mp": rf"[vu]{_MPP}",
     "p_mp": rf"p{_MPP}|(max|maximum|peak|mpp)power",
+    "r_sc": r"rsc",
+    "r_oc": r"roc",
     "ff": r"ff|ffff|fillfactor",
     "v": rf"{_OWN}([vu]|volts?|voltages?|spannung|tensione?|tensao|voltaje|电压|電圧){_OWN}\d*",
     "i": rf"{_OWN}(i|amps?|amperes?|currents?|curr|strom|courant|corr?i?ente|电流|電流){_OWN}\d*",

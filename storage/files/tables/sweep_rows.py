@@ -12,7 +12,7 @@ from storage.files.tables.columns import Pieces, Rows
 from storage.files.tables.header import Column
 from storage.files.tables.numbers import as_label
 from storage.files.tables.packed_curves import unpack_list, unpack_pairs
-from storage.files.tables.roles import PARAMETERS, UNPLACED_AS, way_of
+from storage.files.tables.roles import PARAMETERS, SLOPES, UNPLACED_AS, way_of
 from storage.files.tables.table import Table
 
 _BESIDE_SWEEPS = (
@@ -61,6 +61,11 @@ def row_sweeps(table: Table, rows: Rows | None = None) -> Iterator[FileSweep]:
         return next((table.texts(column, rows) for column in table.find(role)), repeat(""))
 
     reported = {x: _parameter(table, c[0], rows) for x in PARAMETERS if (c := table.find(x))}
+    for slope in table.find(*SLOPES):
+        if slope.unit is None and re.search(r"[(\[]", slope.title):
+            table.contents.warn(f"{quoted(slope.title)} is not in ohm, and is not read")
+        else:
+            reported.setdefault(str(slope.role), _parameter(table, slope, rows))
     weather = {name: values.each(rows) for name, values in weather_columns(table).items()}
     modules, names = table.names("module")
     counts = [table.numbers_in_pieces(c).each(rows) for c in table.find("cells_in_series")]
