@@ -36,6 +36,13 @@ class What(StrEnum):
     linearity = "linearity"
     lifetime = "lifetime"
     sensors = "sensors"
+    rating = "rating"
+    thermal = "thermal"
+    losses = "losses"
+    compare = "compare"
+
+
+_FIRST_ANSWERS = (What.rating, What.thermal, What.losses, What.compare)
 
 
 def analyze(
@@ -43,7 +50,7 @@ def analyze(
         What,
         typer.Argument(
             metavar="WHAT",
-            help="coefficients, degradation, performance, linearity, lifetime or sensors.",
+            help=f"One of {', '.join(What)}.",
         ),
     ],
     db: DbOrDataSetOption = None,
@@ -65,7 +72,27 @@ def analyze(
         ),
     ] = None,
     period: Annotated[
-        str | None, text_option("--period", "P", "performance: day, month (the default) or year.")
+        str | None,
+        text_option(
+            "--period",
+            "P",
+            "performance: day, month (the default) or year. "
+            "rating, losses, compare: hour, day, week or month.",
+        ),
+    ] = None,
+    irradiance: Annotated[
+        str | None,
+        text_option("--irradiance", "FROM", "rating: sensor, or isc for the module's own current."),
+    ] = None,
+    weather: Annotated[
+        Path | None, text_option("--weather", "FILE", "rating: a year's weather, for the yield.")
+    ] = None,
+    parameters: Annotated[
+        Path | None,
+        text_option("--parameters", "DIR", "rating, thermal: write pvlib's parameters there."),
+    ] = None,
+    control: Annotated[
+        str | None, text_option("--control", "MODULE", "compare: the module to compare with.")
     ] = None,
     model: Annotated[
         str | None,
@@ -102,6 +129,8 @@ def analyze(
     ] = None,
     p_mp: Annotated[float | None, number_option("W", 1e-6, 1e10, "Nameplate power.")] = None,
     i_sc: Annotated[float | None, number_option("A", 1e-6, 1e6, "Nameplate Isc.")] = None,
+    v_oc: Annotated[float | None, number_option("V", 1e-3, 1e4, "Nameplate Voc.")] = None,
+    cells: Annotated[int | None, number_option("N", 1, 10_000, "Cells in series.")] = None,
     alpha: Annotated[float | None, number_option("%/K", -1.5, 1.5, "Of Isc, such as 0.05.")] = None,
     beta: Annotated[float | None, number_option("%/K", -1.5, 1.5, "Of Voc, such as -0.33.")] = None,
     gamma: Annotated[
@@ -125,11 +154,14 @@ def analyze(
         text_option("--timezone", "ZONE", "Of days and months, as America/Denver.", KNOWN),
     ] = None,
 ) -> None:
-    """Find how fast modules degrade, why, and what it will cost."""
+    """Rate modules, and find how fast they degrade, why, and what it will cost."""
     if as_json and as_csv:
         raise WrongUsage("give --json or --csv, not both")
     _only_for(what, What.degradation, method=method)
-    _only_for(what, What.performance, period=period)
+    _only_for(what, What.performance, What.rating, What.losses, What.compare, period=period)
+    _only_for(what, What.rating, irradiance=irradiance, weather=weather)
+    _only_for(what, What.rating, What.thermal, parameters=parameters)
+    _only_for(what, What.compare, control=control)
     _only_for(what, What.lifetime, model=model, constant=constant, horizon=horizon)
     _only_for(what, What.lifetime, insolation=insolation, price=price)
     for name, value in (("beta", beta), ("gamma", gamma)):
@@ -140,7 +172,7 @@ def analyze(
         raise WrongUsage("give --tracker, or --tilt and --azimuth, not both")
     chosen, given = selection(module, first, last), parse_filters(filters or [])
     data_set = data_set_of(db, scheduler)
-    if data_set and what in (What.performance, What.sensors):
+    if data_set and what in (What.performance, What.sensors, What.thermal, What.compare):
         raise WrongUsage(f"`analyze {what}` reads an SQLite store, not a Parquet data set")
 
     from daq import analysis
@@ -150,7 +182,13 @@ def analyze(
     from storage.store.database import open_for_reading
 
     one_of("--method", method, [*analysis.METHODS, "all"])
-    one_of("--period", period, list(PERIODS))
+    question = None
+    if what in _FIRST_ANSWERS:
+        from daq.cli.analyze_field import Question
+
+        question = Question(what.value, irradiance, weather, parameters, control, period)
+    else:
+        one_of("--period", period, list(PERIODS))
     one_of("--model", model, list(MODELS))
     form = "json" if as_json else "csv" if as_csv else "table"
     outlook = analysis.Outlook(horizon or analysis.Outlook.horizon, insolation, price)
@@ -163,6 +201,7 @@ def analyze(
         timezone, latitude, longitude, tilt, azimuth, p_mp, i_sc, alpha, beta, gamma
     )
     system = replace(system, tracker=parse_tracker(tracker or []))
+    system = replace(system, v_oc=v_oc, cells_in_series=cells)
     settings = loaded.settings if loaded else None
     request = analysis.Request(chosen, site, settings, system, given, tuple(sensor or ()))
     of_record: dict[What, Callable[[analysis.Record], Any]] = {
@@ -174,7 +213,8 @@ def analyze(
         ),
     }
     if data_set:
-        found = _on_data_set(data_set, scheduler, request, of_record[what])
+        analyse = question.of_record(timezone) if question else of_record[what]
+        found = _on_data_set(data_set, scheduler, request, analyse)
     else:
         with closing(open_for_reading(path)) as store:
 
@@ -182,21 +222,26 @@ def analyze(
                 slots = analysis.availability_slots(store, record, request)
                 return analysis.performance(record, period or "month", slots)
 
-            if what is What.sensors:
+            if question:
+                found = question.of_store(store, request)
+            elif what is What.sensors:
                 found = analysis.sensor_drift(store, request)
             else:
                 found = list(
                     map(of_record.get(what, performance), analysis.records(store, request))
                 )
-    results = [x for each in found for x in (each if isinstance(each, list) else [each])]
+    results: list[Any] = [x for each in found for x in (each if isinstance(each, list) else [each])]
     if not results:
         lacking = "irradiance log and no sweeps with i_sc" if what is What.sensors else "module"
         raise Failure(
             f"{db or path} has no {lacking} to analyse: `ivdaq import` or `run` adds them"
         )
-    if what is What.degradation:
-        results = analysis.with_shared_steps(results)
-    show(what.value, results, form)
+    if question:
+        question.show(results, form)
+    elif what is What.degradation:
+        show(what.value, analysis.with_shared_steps(results), form)
+    else:
+        show(what.value, results, form)
 
 
 def _on_data_set(
@@ -212,10 +257,11 @@ def _on_data_set(
         return analyse(data, sites, request, of_record, run, progress)
 
 
-def _only_for(what: What, owner: What, **options: object) -> None:
+def _only_for(what: What, *owners: What, **options: object) -> None:
     for name, value in options.items():
-        if value is not None and what is not owner:
-            raise WrongUsage(f"--{name} belongs to `analyze {owner}`, not to `analyze {what}`")
+        if value is not None and what not in owners:
+            named = ", ".join(f"`analyze {owner}`" for owner in owners)
+            raise WrongUsage(f"--{name} belongs to {named}, not to `analyze {what}`")
 
 
 def _from_constants(

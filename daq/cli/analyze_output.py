@@ -26,8 +26,11 @@ _OF_A_RATE = (
 def show(what: str, results: Sequence[Any], form: str) -> None:
     if form == "table":
         TABLES[what](results)
-        return
-    rows = list(_ROWS[what](results))
+    else:
+        print_rows(list(_ROWS[what](results)), form)
+
+
+def print_rows(rows: Sequence[Row], form: str) -> None:
     if form == "json":
         for row in rows:
             print_json(row)

@@ -30,6 +30,9 @@ def report(
         float | None,
         typer.Option(min=1, max=5000, metavar="X", help="kWh/m² a year; by default the record's."),
     ] = None,
+    control: Annotated[
+        str | None, typer.Option(metavar="MODULE", help="The module to compare the others with.")
+    ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = Path("report.html"),
@@ -46,12 +49,16 @@ def report(
     from daq.analysis import Outlook, Request
 
     request = Request(chosen, site, loaded.settings if loaded else None)
-    write_report(path, output, request, Outlook(insolation=insolation, price=price))
+    write_report(path, output, request, Outlook(insolation=insolation, price=price), control)
     print(f"Wrote {output}.")
 
 
 def write_report(
-    store: Path, output: Path, request: "Request | None" = None, outlook: "Outlook | None" = None
+    store: Path,
+    output: Path,
+    request: "Request | None" = None,
+    outlook: "Outlook | None" = None,
+    control: str | None = None,
 ) -> None:
     from daq.analysis import Outlook, Request
     from daq.web.report import report
@@ -62,4 +69,4 @@ def write_report(
         written_whole(output, PAGE, [store]) as out,
         console(stderr=True).status("Reading the store") as status,
     ):
-        out.write(report(db, request or Request(), outlook or Outlook(), status.update))
+        out.write(report(db, request or Request(), outlook or Outlook(), status.update, control))

@@ -17,6 +17,7 @@ from daq.web.store import Site
 TABLES = (
     *("rates", "trends", "coefficients", "days", "months"),
     *("flags", "curves", "tracer", "lifetime", "sensors", "calibrations"),
+    *("rating", "matrix", "thermal", "losses", "comparison"),
 )
 
 
@@ -34,9 +35,11 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[str] | None = None
 
-    def analyse(self, store: Path, site: Site, tell: Tell) -> LongTerm:
+    def analyse(self, store: Path, site: Site, control: str | None, tell: Tell) -> LongTerm:
         settings = site.settings.snapshot() if site.settings else None
-        job = json.dumps({"store": str(store), "site": site.name, "settings": settings})
+        job = json.dumps(
+            {"store": str(store), "site": site.name, "settings": settings, "control": control}
+        )
         # -P, since the current folder may hold a user's own config.py.
         with subprocess.Popen(
             [sys.executable, "-P", "-m", "daq.web.long_term"],

@@ -14,13 +14,17 @@ from daq import analysis
 from daq.analysis import Outlook, Rate, Record, Request
 from daq.analysis.degradation import rate_of
 from daq.analysis.lifetime import Verdict, closest, verdict
+from daq.analysis.loading import record_of
 from daq.analysis.sensors import SensorComparison
 from daq.analysis.uncorrected import uncorrected_row
+from daq.web.control import usual_control
+from daq.web.field_findings import FirstAnswers, first_answers
 from daq.web.note_marks import concerning
 from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
 from processing.trends.projection import Estimate
+from storage.queries.selection import Selection
 from storage.queries.tallies import COMPARED, Making, Tally, tally
 from storage.queries.time_ranges import Log, span_of
 from storage.store.notes import Note, notes_of
@@ -68,6 +72,7 @@ class ModuleFindings:
     notes: list[Note]
     near_stc: list[Rate]
     """Of power and current, where the record has days near STC in its first year and its last."""
+    first_answers: FirstAnswers
 
     @property
     def power_rates(self) -> list[Rate]:
@@ -163,6 +168,7 @@ class ModuleFindings:
                 )
             ),
         }
+        tables |= self.first_answers.tables()
         own = {"site": self.site, "module": self.name}
         return {name: [own | row for row in rows] for name, rows in tables.items()}
 
@@ -181,6 +187,8 @@ class SiteFindings:
     modules: list[ModuleFindings]
     drifts: list[analysis.Drift]
     calibrations: list[Used]
+    control: str | None
+    """The module that the others are compared with."""
 
     @property
     def spreads(self) -> list[analysis.Spread]:
@@ -205,16 +213,26 @@ class SiteFindings:
 
 
 def site_findings(
-    db: Database, site: str, request: Request, outlook: Outlook, tell: Callable[[str], None]
+    db: Database,
+    site: str,
+    request: Request,
+    outlook: Outlook,
+    tell: Callable[[str], None],
+    control: str | None = None,
 ) -> SiteFindings:
+    """A `control` that this site lacks counts as none."""
     request = replace(request, site=site)
     place = Site(site, request.settings_of(db, site), {})
-    count = len(request.selection.modules_of(db, site))
+    names = [name for _, name in request.selection.modules_of(db, site)]
+    if not (control and Selection((control,)).modules_of(db, site)):
+        control = usual_control(names)
+    against = record_of(db, request, site, control) if control else None
     modules: list[ModuleFindings] = []
     sensors = SensorComparison(db, request, site)
     for record in analysis.records(db, request):
-        tell(f"Analysing module {len(modules) + 1} of {count}")
-        modules.append(_module(db, record, request, outlook, place))
+        tell(f"Analysing module {len(modules) + 1} of {len(names)}")
+        answers = first_answers(db, request, record, against)
+        modules.append(_module(db, record, request, outlook, place, answers))
         sensors.add(record)
         # Or two records would be in memory while the next is read.
         del record
@@ -223,11 +241,17 @@ def site_findings(
     modules = [replace(m, rates=[x for x in rates if x.module == m.name]) for m in modules]
     drifts = sensors.drifts()
     used = sum((module.tally.calibrations for module in modules), Counter[Making]())
-    return SiteFindings(site, place.zone, modules, drifts, list(_calibrations(db, site, used)))
+    calibrations = list(_calibrations(db, site, used))
+    return SiteFindings(site, place.zone, modules, drifts, calibrations, control)
 
 
 def _module(
-    db: Database, record: Record, request: Request, outlook: Outlook, site: Site
+    db: Database,
+    record: Record,
+    request: Request,
+    outlook: Outlook,
+    site: Site,
+    answers: FirstAnswers,
 ) -> ModuleFindings:
     slots = analysis.availability_slots(db, record, request)
     span = span_of(request.selection.first, request.selection.last, site.zone)
@@ -253,6 +277,7 @@ def _module(
         None if any(x.rate is not None for x in rates) else timeline(logs, site, span),
         concerning(notes_of(db, site.name), site.settings, record.module),
         _near_stc(record, rates),
+        answers,
     )
 
 

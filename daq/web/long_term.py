@@ -17,7 +17,7 @@ from config.settings import Settings
 from daq.analysis import Outlook, Request
 from daq.analysis.budget import TERMS
 from daq.analysis.checks.findings import DOUBTS, EVENTS
-from daq.web import study_charts, trend_charts
+from daq.web import field_charts, field_tables, study_charts, trend_charts
 from daq.web.analysis_process import LongTerm
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
 from daq.web.render import plain, render
@@ -39,6 +39,8 @@ def long_term(found: SiteFindings, *, live: bool) -> LongTerm:
         "live": live,
         "charts": trend_charts,
         "studies": study_charts,
+        "field_charts": field_charts,
+        "field_tables": field_tables,
         "amount": amount,
         "UNITS": UNITS,
         "said_once": _said_once,
@@ -82,7 +84,9 @@ def _work() -> None:
     try:
         with closing(open_for_reading(Path(job["store"]))) as db:
             request = Request(settings=settings)
-            found = site_findings(db, job["site"], request, Outlook(), lambda x: say(progress=x))
+            found = site_findings(
+                db, job["site"], request, Outlook(), lambda x: say(progress=x), job["control"]
+            )
         say(result=vars(long_term(found, live=True)))
     except (StoreError, sqlite3.Error) as error:
         say(error=str(error))

@@ -9,6 +9,7 @@ from starlette.responses import Response
 
 from daq.web import sweeps
 from daq.web.analysis_process import TABLES
+from daq.web.control import usual_control
 from daq.web.downloads import attachment_download, table_download
 from daq.web.now import Now
 from daq.web.query import refused
@@ -60,20 +61,23 @@ def sweep(request: Request) -> Response:
 
 
 def long_term(request: Request) -> Response:
-    with visit(request, "site", "module", "csv") as here:
+    with visit(request, "site", "module", "control", "csv") as here:
         site, module = here.query.site(here.sites), here.query.text("module")
         table, store = here.query.choice("csv", (*TABLES, "notes")), here.services.store
         if site is None or not any(site.modules.values()):
             if table:
                 raise HTTPException(404, "no module has data yet")
             return here.page("empty.html", site, tab="long-term")
+        control = here.query.choice("control", site.modules)
+        # The usual one, named or not, is one analysis.
+        control = control or usual_control(sorted(site.modules))
         notes = notes_of(here.db, site.name, [module] if module else [])
         if table == "notes":
             return table_download([site.name, table], [vars(note) for note in notes])
         images = {uid: link("attachment", id=uid) for uid in images_among(here.db, notes)}
         version = store.version(here.db)
-    work = partial(here.services.worker.analyse, store.path, site)
-    answer = here.services.analyses.answer(site.name, version, work)
+    work = partial(here.services.worker.analyse, store.path, site, control)
+    answer = here.services.analyses.answer((site.name, control), version, work)
     if table:
         if answer.value is None:
             raise HTTPException(503, "the analysis is under way: ask again", {"Retry-After": "5"})

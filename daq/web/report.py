@@ -14,17 +14,23 @@ from daq.web.assets import asset
 from daq.web.findings import site_findings
 from daq.web.long_term import long_term
 from daq.web.render import render
+from storage.queries.selection import Selection
 from storage.queries.time_ranges import span_of
 from storage.store.notes import Note, attachment_of, image_type, images_among, notes_of
 
 
 def report(
-    db: Database, request: Request, outlook: Outlook, tell: Callable[[str], None] = lambda _: None
+    db: Database,
+    request: Request,
+    outlook: Outlook,
+    tell: Callable[[str], None] = lambda _: None,
+    control: str | None = None,
 ) -> str:
+    Selection((control,) if control else ()).check(db)
     sites = []
     for name in request.sites(db):
         if request.selection.modules_of(db, name):
-            found = site_findings(db, name, request, outlook, tell)
+            found = site_findings(db, name, request, outlook, tell, control)
             notes = _notes(db, name, request, found.zone)
             sites.append((found, long_term(found, live=False), notes, _images(db, notes)))
     scripts = [asset(name) for name in ("plotly.js", "page.js")]
