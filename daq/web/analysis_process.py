@@ -18,6 +18,7 @@ TABLES = (
     *("rates", "trends", "coefficients", "days", "months"),
     *("flags", "curves", "tracer", "lifetime", "sensors", "calibrations"),
     *("rating", "matrix", "thermal", "losses", "comparison"),
+    *("events", "uncorrected", "distributions", "linearity"),
 )
 
 

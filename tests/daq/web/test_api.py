@@ -201,6 +201,9 @@ def test_the_long_term_tables_hold_the_analysis(server):
     }
     assert f"'{MARKUP}" in {row["text"] for row in of("notes")}
     assert float(of("lifetime")[0]["years_to_80"]) == pytest.approx(-20 / RATE, rel=0.05)
+    weeks = [float(x["corrected"]) for x in of("uncorrected") if x["parameter"] == "p_mp"]
+    years = rates["weekly", "p_mp"]["years"]
+    assert 100 * (weeks[-1] / weeks[0] - 1) == pytest.approx(RATE * float(years), abs=0.3)
 
 
 def test_only_a_real_image_is_shown_and_no_attachment_can_run(server, store):
