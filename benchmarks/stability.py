@@ -27,6 +27,8 @@ AREA = 1.4
 SEASONS = (0.0, 0.007)
 _START = 1_767_250_800.0  # 2026-01-01, local midnight
 _A_DAY = 48
+# The method was tuned on lower ones.
+_FIRST_SEED = 200
 
 
 class Fate(NamedTuple):
@@ -105,7 +107,10 @@ def main(seeds: int) -> None:
     for seasons in SEASONS:
         print(f"Seasonal mismatch of {100 * seasons:g} %")
         for name, fate in FATES.items():
-            results = [stability(record(fate, seed, seasons)) for seed in range(seeds)]
+            results = [
+                stability(record(fate, seed, seasons))[0]
+                for seed in range(_FIRST_SEED, _FIRST_SEED + seeds)
+            ]
             for figure, share in (("t95", 0.95), ("t80", 0.8)):
                 found, true = [getattr(each, figure) for each in results], truth(fate, share)
                 if true is None:

@@ -26,7 +26,7 @@ class Entry(NamedTuple):
 
 
 Sheet = Mapping[str, float | None]
-"""A specimen's nameplate, with its `cells_in_series`."""
+"""A specimen's nameplate, with its `cells_in_series` and `area`."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,10 @@ def log_book(
             entries.append(Entry(time, note.kind, of_site=note.module is None))
     stays = specimens_of(db, site, module, settings)
     specimens = tuple((None if x.since is None else _moment(x.since), x.name) for x in stays)
-    sheets = tuple(x.nameplate.model_dump() | {"cells_in_series": x.cells_in_series} for x in stays)
+    sheets = tuple(
+        x.nameplate.model_dump() | {"cells_in_series": x.cells_in_series, "area": x.area}
+        for x in stays
+    )
     entries += [Entry(since, "swap") for since, _ in specimens[1:] if since]
     return LogBook(tuple(entries), tuple(excluded), specimens, sheets)
 

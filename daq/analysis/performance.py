@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from config.amounts import with_unit
 from daq.analysis.coefficients import in_force
 from daq.analysis.record import Candidate, Point, Record
 from daq.analysis.series import Sifting, daily_power, steps_in
@@ -97,7 +98,8 @@ def _ratios(record: Record, warnings: list[str]) -> dict[str, _Sums]:
     if rated is None:
         rated = _at_first(daily_power(record)[0]) / share
         warnings.append(
-            f"with no nameplate, PR and PI are relative to the first year's {rated:,.1f} W at STC; "
+            f"with no nameplate, PR and PI are relative to the first year's "
+            f"{with_unit(rated, ',.1f', 'W')} at STC; "
             "give --p-mp"
         )
     samples = screen.table("p_mp", "poa_global", "temp_module", *["hours"] * record.daily)
@@ -124,7 +126,7 @@ def _spectral_factor(record: Record, warnings: list[str]) -> dict[str, _Sums]:
         rated = _at_first(current)
         warnings.append(
             f"with no nameplate, the spectral factor is relative to the first year's "
-            f"{rated:.3f} A; give --i-sc"
+            f"{with_unit(rated, '.3f', 'A')}; give --i-sc"
         )
     poa = sifting.poa
     return {"spectral_factor": (_daily(current * poa), _daily(rated * poa))}

@@ -1,12 +1,13 @@
 """A device's first days to months: daily efficiency, T95, T80, burn-in and recovery by night."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from daq.analysis.field.stays import Stay, stays
 from daq.analysis.record import Record
 from processing.trends.projection import Estimate
 from processing.trends.stability.conditions import Conditions, Samples, fit_conditions
@@ -16,8 +17,9 @@ from processing.trends.timeline import DAY, days_of, times_of
 from processing.trends.types import Array, Unanswerable
 
 _THOUSAND_HOURS = 1000 / 24
-# Spectrum and dirt move a device against its sensor with the seasons, which no scatter shows.
-_SEASONAL_SD = 0.005
+# Spectrum and dirt move a device against its sensor, too slowly for the scatter to show it all.
+# By period in days, the standard deviation that is allowed for that outdoors.
+_UNSEEN = {365.25: 0.005, 45.0: 0.0015}
 _LONGEST_DAY_HOURS = 20.0
 _SUNNY = 300.0  # W/m²
 _CURVE_POINTS = 120
@@ -46,6 +48,7 @@ class Stability:
 
     site: str
     module: str
+    specimen: str | None
     source: str
     efficiency: float | None = None
     """As measured on the last whole day."""
@@ -66,7 +69,8 @@ class Stability:
     poa_reference: float | None = None
     temp_reference: float | None = None
     area: float | None = None
-    start: date | None = None
+    start: datetime | None = None
+    """Of the first sample, in the site's standard time."""
     days: float | None = None
     n: int = 0
     daily: tuple[Day, ...] = ()
@@ -75,12 +79,17 @@ class Stability:
     warnings: tuple[str, ...] = ()
 
 
-def stability(record: Record) -> Stability:
-    """Of the last specimen. Give it a record of tracked power where there is one."""
-    blank = Stability(record.site, record.module, record.source)
+def stability(record: Record) -> list[Stability]:
+    """Of each specimen, oldest first. `Request.steady` gives the record that suits it best."""
+    return list(map(_of_specimen, stays(record)))
+
+
+def _of_specimen(stay: Stay) -> Stability:
+    record, area = stay.record, stay.record.system.area
+    blank = Stability(record.site, record.module, stay.name, record.source)
     warnings = list(record.warnings)
     try:
-        rows, area = _rows(record, warnings)
+        rows = _rows(record, warnings)
     except Unanswerable as error:
         return replace(blank, warnings=(*warnings, str(error)))
     first = times_of(rows)[0]
@@ -92,7 +101,7 @@ def stability(record: Record) -> Stability:
         efficiency=float(whole.iloc[-1] / area) if area and len(whole) else None,
         t80_pact=pact_t80(days),
         area=area,
-        start=first.date(),
+        start=first.floor("s").to_pydatetime(),
         days=float((times_of(rows)[-1] - first) / DAY),
         n=len(rows),
     )
@@ -110,27 +119,21 @@ def stability(record: Record) -> Stability:
             found = replace(found, gamma=conditions.gamma, temp_reference=conditions.temperature)
         found = replace(found, poa_reference=1000 * conditions.suns)
         warnings += _doubts(found)
-    found = _with_failure(found, record, times_of(rows)[-1], warnings)
+    found = _with_failure(found, stay, times_of(rows)[-1], warnings)
     return replace(found, daily=_days(days, area, initial), warnings=tuple(warnings))
 
 
-def _rows(record: Record, warnings: list[str]) -> tuple[pd.DataFrame, float | None]:
+def _rows(record: Record, warnings: list[str]) -> pd.DataFrame:
     record.require("p_mp", "poa_global")
     if record.daily:
         raise Unanswerable("it needs power through the day, and the record has daily sums")
-    rows, area = record.samples[["p_mp", "poa_global", "temp_module"]], record.system.area
+    rows = record.samples[["p_mp", "poa_global", "temp_module"]]
     rows = rows[(rows["poa_global"] >= LEAST_LIGHT) & rows["p_mp"].notna()]
     if rows.empty:
         raise Unanswerable(f"no usable sample has {LEAST_LIGHT:.0f} W/m² or more")
-    swaps = [since for since, _ in record.book.specimens if since]
-    if earlier := [since for since in swaps if rows.index[0] < since <= rows.index[-1]]:
-        rows = rows[rows.index >= earlier[-1]]
-        warnings.append(f"this is the specimen from {earlier[-1]:%Y-%m-%d}; --to gives an earlier")
-    if swaps and swaps[-1] > rows.index[-1]:
-        area = None
-    if not area:
+    if not record.system.area:
         warnings.append('efficiency needs the area: give it in the config, or as --area "1 cm2"')
-    return rows, area
+    return rows
 
 
 def _samples(rows: pd.DataFrame, warnings: list[str]) -> Samples:
@@ -151,17 +154,20 @@ def _samples(rows: pd.DataFrame, warnings: list[str]) -> Samples:
 
 
 def _fitted(samples: Samples, gamma: float | None, end: float) -> tuple[Conditions, Course]:
-    """The second pass knows how much has been lost at each sample."""
-    levels = fit_conditions(samples, gamma, np.zeros(len(samples.days))).levels
-    course = fit_course(levels.days, levels.value, levels.weight, end)
-    left = np.interp(samples.days, course.days, course.curves[0] / course.curves[0, 0])
-    conditions = fit_conditions(samples, gamma, np.log(left.clip(0.02)))
+    """The first pass takes the loss to be a steady one, and each later one knows it better."""
+    conditions = fit_conditions(samples, gamma, -0.2 * samples.days / end)
+    for _ in range(2):
+        levels = conditions.levels
+        course = fit_course(levels.days, levels.value, levels.weight, end)
+        left = np.interp(samples.days, course.days, course.curves[0] / course.curves[0, 0])
+        conditions = fit_conditions(samples, gamma, np.log(left.clip(0.02)))
     levels, random = conditions.levels, np.random.default_rng(0)
     slips = random.multivariate_normal(0 * conditions.slopes, conditions.covariance, DRAWS)
     errors = slips @ levels.terms.T
     if _hours_of_light(samples) < _LONGEST_DAY_HOURS:
-        angle = 2 * np.pi * levels.days / 365.25
-        errors += random.normal(0, _SEASONAL_SD, (DRAWS, 2)) @ [np.sin(angle), np.cos(angle) - 1]
+        for period, size in _UNSEEN.items():
+            angle = 2 * np.pi * levels.days / period
+            errors += random.normal(0, size, (DRAWS, 2)) @ [np.sin(angle), np.cos(angle)]
     return conditions, fit_course(levels.days, levels.value, levels.weight, end, errors)
 
 
@@ -229,13 +235,16 @@ def _doubts(found: Stability) -> list[str]:
 
 
 def _with_failure(
-    found: Stability, record: Record, last: pd.Timestamp, warnings: list[str]
+    found: Stability, stay: Stay, last: pd.Timestamp, warnings: list[str]
 ) -> Stability:
     """A device that has died gives no samples by which its efficiency could fall."""
-    sunny = record.light[(record.light.index > last.normalize() + DAY) & (record.light >= _SUNNY)]
-    if record.idle and record.idle[-1][1] > last + DAY:
+    light = stay.record.light
+    sunny = light[(light.index > last.normalize() + DAY) & (light >= _SUNNY)]
+    if idle := [
+        first for first, end in stay.record.idle if end > last + DAY and first < stay.until
+    ]:
         end = found.days or 0.0
-        died = Estimate(end, end, end + max((record.idle[-1][0] + DAY - last) / DAY, 0.0))
+        died = Estimate(end, end, end + max((idle[0] + DAY - last) / DAY, 0.0))
         warnings.append(f"it has given nothing since {last:%Y-%m-%d}, which ends its life")
         t95, t80 = (died if x.value is None else x for x in (found.t95, found.t80))
         return replace(found, t95=t95, t80=t80, t80_pact=found.t80_pact or float(np.ceil(end)))

@@ -23,6 +23,7 @@ from daq.cli.analyze_options import (
 )
 from daq.cli.common import Failure, JsonOption, StoreConfigOption, WrongUsage, locate_store
 from daq.cli.data_set import DbOrDataSetOption, SchedulerOption, data_set_of, opened, runner
+from daq.cli.file_options import read_options
 from daq.cli.store_options import FromOption, ModulesOption, ToOption, counted_progress, selection
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class What(StrEnum):
     thermal = "thermal"
     losses = "losses"
     compare = "compare"
+    stability = "stability"
 
 
 _FIRST_ANSWERS = (What.rating, What.thermal, What.losses, What.compare)
@@ -77,7 +79,7 @@ def analyze(
             "--period",
             "P",
             "performance: day, month (the default) or year. "
-            "rating, losses, compare: hour, day, week or month.",
+            "rating, losses, compare: hour, day, week or month. stability: day.",
         ),
     ] = None,
     irradiance: Annotated[
@@ -130,6 +132,8 @@ def analyze(
     p_mp: Annotated[float | None, number_option("W", 1e-6, 1e10, "Nameplate power.")] = None,
     i_sc: Annotated[float | None, number_option("A", 1e-6, 1e6, "Nameplate Isc.")] = None,
     v_oc: Annotated[float | None, number_option("V", 1e-3, 1e4, "Nameplate Voc.")] = None,
+    area: Annotated[str | None, text_option("--area", "AREA", 'Such as "0.16 cm2".', KNOWN)] = None,
+    bifaciality: Annotated[float | None, number_option("X", 0, 1.2, "Such as 0.7.")] = None,
     cells: Annotated[int | None, number_option("N", 1, 10_000, "Cells in series.")] = None,
     alpha: Annotated[float | None, number_option("%/K", -1.5, 1.5, "Of Isc, such as 0.05.")] = None,
     beta: Annotated[float | None, number_option("%/K", -1.5, 1.5, "Of Voc, such as -0.33.")] = None,
@@ -158,7 +162,15 @@ def analyze(
     if as_json and as_csv:
         raise WrongUsage("give --json or --csv, not both")
     _only_for(what, What.degradation, method=method)
-    _only_for(what, What.performance, What.rating, What.losses, What.compare, period=period)
+    _only_for(
+        what,
+        What.performance,
+        What.rating,
+        What.losses,
+        What.compare,
+        What.stability,
+        period=period,
+    )
     _only_for(what, What.rating, irradiance=irradiance, weather=weather)
     _only_for(what, What.rating, What.thermal, parameters=parameters)
     _only_for(what, What.compare, control=control)
@@ -177,6 +189,7 @@ def analyze(
 
     from daq import analysis
     from daq.analysis.performance import PERIODS
+    from daq.analysis.stability import stability
     from daq.cli.analyze_output import show
     from processing.trends.lifetime_models import MODELS
     from storage.store.database import open_for_reading
@@ -188,7 +201,7 @@ def analyze(
 
         question = Question(what.value, irradiance, weather, parameters, control, period)
     else:
-        one_of("--period", period, list(PERIODS))
+        one_of("--period", period, ["day"] if what is What.stability else list(PERIODS))
     one_of("--model", model, list(MODELS))
     form = "json" if as_json else "csv" if as_csv else "table"
     outlook = analysis.Outlook(horizon or analysis.Outlook.horizon, insolation, price)
@@ -202,12 +215,17 @@ def analyze(
     )
     system = replace(system, tracker=parse_tracker(tracker or []))
     system = replace(system, v_oc=v_oc, cells_in_series=cells)
+    system = replace(
+        system, area=read_options(None, None, None, area=area).area, bifaciality=bifaciality
+    )
     settings = loaded.settings if loaded else None
     request = analysis.Request(chosen, site, settings, system, given, tuple(sensor or ()))
+    request = replace(request, steady=what is What.stability)
     of_record: dict[What, Callable[[analysis.Record], Any]] = {
         What.coefficients: analysis.coefficients,
         What.degradation: partial(analysis.degradation, method=method or "weekly"),
         What.linearity: analysis.linearity,
+        What.stability: stability,
         What.lifetime: partial(
             analysis.lifetime, outlook=outlook, models=[model] if model else list(MODELS)
         ),
@@ -238,6 +256,10 @@ def analyze(
         )
     if question:
         question.show(results, form)
+    elif what is What.stability:
+        from daq.cli.analyze_stability import show_stability
+
+        show_stability(results, form, by_day=bool(period))
     elif what is What.degradation:
         show(what.value, analysis.with_shared_steps(results), form)
     else:

@@ -101,7 +101,7 @@ def _row(fitted: "Fitted") -> str:
     """Cells between tabs, which takes a fifth of the memory that a list of them does."""
     model = fitted.result.model
     figures = [_figure(getattr(model, name)) for name in _SHOWN.values()]
-    values = fitted.of_device()
+    values = fitted.result.of_device()
     figures += [_figure((x := values[name]) and scale * x) for name, scale in _OF_DEVICE.values()]
     return "\t".join([one_line(fitted.title), *figures, " ".join(x.name for x in model.flags)])
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from daq.cli.common import WrongUsage
-from daq.web.curve_figure import LAYOUT, Values, curve_traces, value_texts
+from daq.web.curve_figure import Values, branches_of, curve_figure, value_texts
 from processing.curve import FLAGS
 
 if TYPE_CHECKING:
@@ -30,11 +30,12 @@ b { color: #b3261e }
 <body><select id="curve" aria-label="Curve">%(options)s</select>
 <main><div id="plot"></div><aside>%(panels)s</aside></main>
 <script>
-const traces = %(traces)s, layout = %(layout)s, choice = document.getElementById("curve");
+const traces = %(traces)s, layouts = %(layouts)s, choice = document.getElementById("curve");
 function show() {
   const k = choice.selectedIndex;
   document.querySelectorAll("section").forEach((panel, n) => panel.hidden = n != k);
-  Plotly.react("plot", traces[k], structuredClone(layout), {responsive: true, displaylogo: false});
+  const layout = structuredClone(layouts[k]);
+  Plotly.react("plot", traces[k], layout, {responsive: true, displaylogo: false});
 }
 choice.onchange = show;
 show();
@@ -57,18 +58,24 @@ def page(shown: list["Fitted"]) -> str:
     from plotly.offline import get_plotlyjs
 
     titles = (each.title + " ⚑" * bool(each.result.model.flags) for each in shown)
+    figures = list(map(_figure, shown))
     # Users' text goes only into escaped HTML, never into the script.
     return _PAGE % {
         "plotly": get_plotlyjs(),
         "options": "".join(f"<option>{html.escape(title)}</option>" for title in titles),
         "panels": "".join(map(_panel, shown)),
-        "traces": to_json_plotly([curve_traces(x.v, x.i, _values(x)) for x in shown]),
-        "layout": to_json_plotly(LAYOUT),
+        "traces": to_json_plotly([each["data"] for each in figures]),
+        "layouts": to_json_plotly([each["layout"] for each in figures]),
     }
 
 
+def _figure(fitted: "Fitted") -> dict[str, object]:
+    reverse, forward = branches_of(fitted.v, fitted.i)
+    return curve_figure(reverse, _values(fitted), forward)
+
+
 def _values(fitted: "Fitted") -> Values:
-    return vars(fitted.result.model) | vars(fitted.result.weather)
+    return vars(fitted.result.model) | vars(fitted.result.weather) | fitted.result.of_device()
 
 
 def _panel(fitted: "Fitted") -> str:

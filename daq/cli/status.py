@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from config.amounts import with_unit
 from daq.cli.common import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -82,7 +83,8 @@ def _show(found: "Status", config: "Config") -> None:
     for name in settings.modules:
         slot, power = found.slots.get(name), found.power.get(name)
         outcome = ": ".join(filter(None, (slot["outcome"], slot["cause"]))) if slot else ""
-        resting = f"{power['power']:.1f} W at {when(power)}" if power and power["power"] else ""
+        watts = power and power["power"] and with_unit(power["power"], ".1f", "W")
+        resting = f"{watts} at {when(power)}" if power and watts else ""
         slots.add_row(name, when(slot), outcome, resting)
     show(slots)
 

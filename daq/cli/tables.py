@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from config.quantities import QUANTITIES
 from daq.cli.common import figure, table
+from daq.web.sweep_columns import sweep_columns
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -13,27 +14,25 @@ if TYPE_CHECKING:
 
 Row = Mapping[str, Any]
 
-_SWEEP_COLUMNS = {
-    "poa_global": ("POA\nW/m²", ".1f"),
-    "temp_module": ("T\n°C", ".1f"),
-    "i_sc": ("Isc\nA", ".3f"),
-    "v_oc": ("Voc\nV", ".2f"),
-    "p_mp": ("Pmp\nW", ".2f"),
-    "ff": ("FF", ".3f"),
-}
+_SWEEP_TITLES = {"poa_global": "POA", "temp_module": "T", "i_sc": "Isc", "v_oc": "Voc"}
+_SWEEP_TITLES |= {"p_mp": "Pmp", "ff": "FF", "hysteresis_index": "Hyst."}
 
 
 def sweep_table(rows: Iterable[Row], times: Mapping[str, str] | None = None) -> "Table":
     """`times` adds a column, by module."""
     lead = ["Module", *(["Last sweep"] if times else [])]
-    headings = [heading for heading, _ in _SWEEP_COLUMNS.values()]
+    rows = list(rows)
+    known = {column.name: column for column in sweep_columns(rows)}
+    known["poa_global"] = known["poa_global"]._replace(spec=".1f")
+    columns = [known[name] for name in _SWEEP_TITLES if name in known]
+    headings = [f"{_SWEEP_TITLES[x.name]}\n{x.unit}".strip() for x in columns]
     made = table(*lead, *headings, "Flags", numeric=range(len(lead), len(lead) + len(headings)))
     for row in rows:
         flags = row.get("flags", [])
         made.add_row(
             row["module"],
             *([times[row["module"]]] if times else []),
-            *(figure(row.get(name), spec) for name, (_, spec) in _SWEEP_COLUMNS.items()),
+            *(column.text(row).replace("−", "-") for column in columns),
             ", ".join(json.loads(flags) if isinstance(flags, str) else flags),
         )
     return made

@@ -74,6 +74,7 @@ class Operations:
             "module": sweep.module,
             "time": to_text(sweep.time or 0),
             **asdict(result.weather),
+            **result.of_device(measurement.settings.modules[sweep.module].area),
             **asdict(result.model),
             "flags": [flag.name for flag in result.model.flags],
         }

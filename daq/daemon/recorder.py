@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Self
 
+from config.amounts import with_unit
 from config.settings import Settings
 from daq.daemon.own_calibration import OwnCalibration
 from daq.daemon.store_keeper import StoreKeeper
@@ -195,6 +196,6 @@ class Recorder:
 
 def _log_stored(measurement: Measurement) -> None:
     sweep, model = measurement.sweep, measurement.result.model
-    power = "no Pmp" if model.p_mp is None else f"Pmp {model.p_mp:.2f} W"
+    power = "no Pmp" if model.p_mp is None else f"Pmp {with_unit(model.p_mp, '.2f', 'W')}"
     flags = "".join(f", {flag.name}" for flag in model.flags)
     log.info("%s: stored sweep %s: %s%s", sweep.module, sweep.uid, power, flags)

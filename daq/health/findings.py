@@ -4,6 +4,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Sequence
 
+from config.amounts import with_unit
 from config.settings import Module
 from daq.health.behaviour import Point, added_resistance
 from daq.health.look import Alarms, Look, listed
@@ -157,7 +158,8 @@ def _diagnosis(symptom: Symptom, sensor: str | None) -> tuple[str, str]:
             why = excluding_flags(sweep)[symptom.flag]
             return f"sweeps are flagged {symptom.flag}", why.rstrip(".")
         case "bright":
-            seen = f"Isc is {sweep.i_sc:.2f} A" if size >= 1 else f"Isc is {amount} than expected"
+            amps = with_unit(sweep.i_sc or 0.0, ".2f", "A")
+            seen = f"Isc is {amps}" if size >= 1 else f"Isc is {amount} than expected"
             return seen, "It is another module than before, or its nameplate's i_sc is wrong"
         case "current":
             return (

@@ -17,7 +17,7 @@ from daq.web.store import Site
 TABLES = (
     *("rates", "trends", "coefficients", "days", "months"),
     *("flags", "curves", "tracer", "lifetime", "sensors", "calibrations"),
-    *("rating", "matrix", "thermal", "losses", "comparison"),
+    *("rating", "matrix", "thermal", "losses", "comparison", "stability"),
     *("events", "uncorrected", "distributions", "linearity"),
 )
 

@@ -16,10 +16,12 @@ from daq.analysis.degradation import rate_of
 from daq.analysis.lifetime import Verdict, closest, verdict
 from daq.analysis.loading import record_of
 from daq.analysis.sensors import SensorComparison
+from daq.analysis.stability import Stability
 from daq.analysis.uncorrected import uncorrected_row
 from daq.web.control import usual_control
 from daq.web.field_findings import FirstAnswers, first_answers
 from daq.web.note_marks import concerning
+from daq.web.stability import named_day_rows, shown_stability
 from daq.web.store import Site
 from daq.web.timeline import Timeline, logs_of, timeline
 from processing.trends.filters import Filters
@@ -73,6 +75,7 @@ class ModuleFindings:
     near_stc: list[Rate]
     """Of power and current, where the record has days near STC in its first year and its last."""
     first_answers: FirstAnswers
+    stability: list[Stability]
 
     @property
     def power_rates(self) -> list[Rate]:
@@ -168,7 +171,7 @@ class ModuleFindings:
                 )
             ),
         }
-        tables |= self.first_answers.tables()
+        tables |= self.first_answers.tables() | {"stability": named_day_rows(self.stability)}
         own = {"site": self.site, "module": self.name}
         return {name: [own | row for row in rows] for name, rows in tables.items()}
 
@@ -278,6 +281,7 @@ def _module(
         concerning(notes_of(db, site.name), site.settings, record.module),
         _near_stc(record, rates),
         answers,
+        shown_stability(db, request, record),
     )
 
 

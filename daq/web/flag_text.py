@@ -18,6 +18,7 @@ _MEASURES = {
     "noisy": ("The scatter is {} % of Isc, against a limit of {} %.", 100),
     "uncertain": ("The standard uncertainty is {} %, against a limit of {} %.", 100),
     "poor_fit": ("The fit misses by {} % of Isc, against a limit of {} %.", 100),
+    "hysteresis": ("The index is {} %; this is allowed for from {} %.", 100),
     "too_few_points": ("There are {}, against a minimum of {}.", 1),
     "saturated": ("Points left out: {}.", 1),
     "spikes": ("Points left out: {}.", 1),

@@ -17,7 +17,7 @@ from config.settings import Settings
 from daq.analysis import Outlook, Request
 from daq.analysis.budget import TERMS
 from daq.analysis.checks.findings import DOUBTS, EVENTS
-from daq.web import field_charts, field_tables, study_charts, trend_charts
+from daq.web import field_charts, field_tables, stability, study_charts, trend_charts
 from daq.web.analysis_process import LongTerm
 from daq.web.findings import OVERLAY_TEMPERATURE, SiteFindings, site_findings
 from daq.web.render import plain, render
@@ -41,6 +41,7 @@ def long_term(found: SiteFindings, *, live: bool) -> LongTerm:
         "studies": study_charts,
         "field_charts": field_charts,
         "field_tables": field_tables,
+        "stability": stability,
         "amount": amount,
         "UNITS": UNITS,
         "said_once": _said_once,

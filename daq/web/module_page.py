@@ -26,19 +26,23 @@ from daq.web.timeline import (
 from daq.web.visit import Visit, visit
 from processing.sweep.timestamps import from_text, to_text
 from storage.queries.csv_export import KINDS, columns_of
+from storage.queries.other_sensors import logged_sensors
 from storage.queries.paging import Listing, Span, page_of
 from storage.queries.selection import Selection
 from storage.queries.time_ranges import span_of
 from storage.store.notes import notes_of
 
 _LISTED = 200
+_OFFERED, _MOST_BESIDE = 30, 4
 _PRESETS = {"Day": 1, "Week": 7, "Month": 31, "Year": 365}
 
 Moment = date | datetime
 
 
 def module(request: Request) -> Response:
-    with visit(request, "site", "module", "from", "to", "undated", "after", "csv") as here:
+    with visit(
+        request, "site", "module", "from", "to", "undated", "after", "sensor", "csv"
+    ) as here:
         query = here.query
         site = query.site(here.sites)
         first, last = query.moment("from"), query.moment("to")
@@ -51,7 +55,12 @@ def module(request: Request) -> Response:
         if table:
             rows = _exported(here.services.store, table, site, Selection((name,), first, last))
             return csv_download([site.name, name, table], rows)
-        logs = logs_of(here.db, site, name)
+        sensors, beside = logged_sensors(here.db, site.name), query.every("sensor")
+        if len(beside) > _MOST_BESIDE or not sensors.keys() >= set(beside):
+            has = ", ".join(list(sensors)[:_OFFERED]) or "none"
+            raise refused(f"choose up to {_MOST_BESIDE} of the site's sensors: {has}")
+        logs = logs_of(here.db, site, name, beside)
+        drawn_anyway = {log.name for log in logs.weather.values()} - set(beside)
         ends = _ends(logs, site)
         has_undated = bool(logs.sweeps.select("1", None, "LIMIT 1"))
         undated = query.truth("undated") or (has_undated and not (ends or first or last))
@@ -79,6 +88,8 @@ def module(request: Request) -> Response:
             answer=answer,
             chart=with_notes(chart, notes, site.zone),
             listed=listed,
+            sensors=[each for each in sensors if each not in drawn_anyway][:_OFFERED],
+            beside=beside,
             undated=undated,
             has_undated=has_undated,
             dates=_dates(first, last),
@@ -99,12 +110,14 @@ def _timeline(here: Visit, logs: Logs, site: Site, span: Span) -> Answer[Timelin
     if not any(log.exceeds(span, MOST_POINTS) for log in logs):
         return Answer(timeline(logs, site, span), 0, False, None)
     store, name = here.services.store, logs.sweeps.name
+    others = tuple(log.name for log in logs.others)
 
     def work(_: Tell) -> Timeline:
         with store.open() as db:
-            return timeline(logs_of(db, site, name), site, span)
+            return timeline(logs_of(db, site, name, others), site, span)
 
-    return here.services.timelines.answer((site.name, name, span), store.version(here.db), work)
+    key = site.name, name, span, others
+    return here.services.timelines.answer(key, store.version(here.db), work)
 
 
 def _exported(store: Store, table: str, site: Site, chosen: Selection) -> Iterator[Any]:

@@ -9,9 +9,11 @@ from urllib.parse import urlencode
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from config.amounts import unit_for, with_unit
 from config.quantities import QUANTITIES
 from daq.web.flag_text import excludes
 from daq.web.note_marks import with_notes
+from daq.web.sweep_columns import sweep_columns
 from daq.web.wording import SYMBOLS, counted
 from processing.sweep.timestamps import from_text
 
@@ -78,5 +80,6 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.globals |= {"link": link, "SYMBOLS": SYMBOLS, "UNITS": _UNITS, "excludes": excludes}
+_TEMPLATES.globals |= {"sweep_columns": sweep_columns, "unit_for": unit_for, "with_unit": with_unit}
 _TEMPLATES.filters |= {"n": number, "when": when, "age": _age, "lasting": lasting}
 _TEMPLATES.filters |= {"plain": plain, "counted": counted, "with_notes": with_notes}

@@ -1,23 +1,26 @@
 """Stored sweeps as the page shows them: a thumbnail, one in full, or several overlaid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlite_utils import Database
 
+from config.amounts import unit_for
 from daq.web.charts import ORANGE, Chart, axis, chart, label, line, styled
-from daq.web.curve_figure import LAYOUT, curve_traces, value_texts
+from daq.web.curve_figure import Curve, branches_of, curve_figure, value_texts
 from daq.web.flag_text import explained
 from daq.web.render import when
 from processing.curve import clean_points
 from processing.sweep.calibration import calibrate_readings
 from processing.sweep.result import modelled_points
 from storage.queries.latest import Row
+from storage.queries.other_sensors import others_at
 from storage.queries.raw_sweeps import load_sweeps
 from storage.store.site_history import remembered
 
@@ -45,6 +48,10 @@ class Shown:
     light: list[tuple[float, float | None]]
     """Seconds after the sweep began, and W/m²."""
     raw_light: list[float | None]
+    forward: Curve | None
+    """If there is one, `v` and `i` are the reverse branch."""
+    others: Callable[[], list[tuple[str, float]]]
+    """Looks up what the site's other sensors logged at its time."""
 
     @property
     def moment(self) -> str:
@@ -63,8 +70,12 @@ class Shown:
     def table(self, name: str) -> list[dict[str, Any]]:
         own = {key: self.row[key] for key in ("id", "site", "module", "time")}
         if name == "points":
-            points = zip(self.v.tolist(), self.i.tolist(), strict=True)
-            return [own | {"v": _kept(v), "i": _kept(i), "p": _kept(v * i)} for v, i in points]
+            # In the order of a sweep down and up again, by which its branches can be told.
+            points = np.array([self.v, self.i])
+            if self.forward:
+                points = np.hstack([points[:, ::-1], self.forward])
+            rows = points.T.tolist()
+            return [own | {"v": _kept(v), "i": _kept(i), "p": _kept(v * i)} for v, i in rows]
         if name == "irradiance":
             samples = zip(self.light, self.raw_light, strict=True)
             return [own | {"seconds": t, "raw": raw, "poa_global": x} for (t, x), raw in samples]
@@ -74,19 +85,21 @@ class Shown:
 def shown(db: Database, row: Row, zone: tzinfo) -> Shown:
     history = remembered(db, row["site"], upto=row["config"])
     v = i = np.empty(0)
-    light, raw = [], []
+    light, raw, forward = [], [], None
     for stored in load_sweeps(db, "s.uid = ?", [row["id"]]):
         origin = (stored.as_of, stored.config) if stored.source is None else (None, None)
         settings = None if row["config"] is None else history.settings(row["time"], *origin)
         sweep = history.in_todays_names(stored.sweep, *origin)
         if points := modelled_points(sweep, settings):
-            v, i = clean_points(*points)
+            reverse, forward = branches_of(*points)
+            (v, i), forward = clean_points(*reverse), forward and clean_points(*forward)
         calibrated = calibrate_readings(sweep, settings).get("poa_global", {})
         for sensor, values in list(calibrated.items())[:1]:
             samples = sweep.readings["poa_global"][sensor]
             light = [(x.offset, value) for x, value in zip(samples, values, strict=True)]
             raw = [x.raw for x in samples]
-    return Shown(row, zone, v, i, light, raw)
+    others = partial(others_at, db, row["site"], row["time"])
+    return Shown(row, zone, v, i, light, raw, forward, others)
 
 
 def thumbnail(sweep: Shown) -> Thumbnail | None:
@@ -103,9 +116,10 @@ def thumbnail(sweep: Shown) -> Thumbnail | None:
 def curve_chart(sweep: Shown) -> Chart | None:
     if not len(sweep.v):
         return None
-    axes = {name: x for name, x in LAYOUT.items() if "axis" in name}
+    figure = curve_figure((sweep.v, sweep.i), sweep.row, sweep.forward)
+    axes = {name: x for name, x in figure["layout"].items() if "axis" in name}
     axes["yaxis3"] = axes["yaxis3"] | {"zeroline": True, "zerolinecolor": "#aab4be"}
-    return chart(curve_traces(sweep.v, sweep.i, sweep.row), **axes)
+    return chart(figure["data"], **axes)
 
 
 def light_chart(sweep: Shown) -> Chart | None:
@@ -126,6 +140,7 @@ def light_chart(sweep: Shown) -> Chart | None:
 def overlay_charts(sweeps: Sequence[Shown]) -> list[Chart]:
     """I-V, then P-V; nothing if no sweep has points."""
     sites = len({each.row["site"] for each in sweeps}) > 1
+    factor, amps = unit_for([float(each.i.max(initial=0)) for each in sweeps], "A")
     currents, powers = [], []
     for place, each in enumerate(sweeps):
         if len(each.v):
@@ -133,12 +148,12 @@ def overlay_charts(sweeps: Sequence[Shown]) -> list[Chart]:
                 f"{each.row['site'] + ' ' if sites else ''}{each.row['module']} {each.moment}"
             )
             colour, dash, _ = styled(place)
-            currents.append(line(name, each.v, each.i, colour, dash=dash))
-            powers.append(line(name, each.v, each.v * each.i, colour, dash=dash))
+            currents.append(line(name, each.v, factor * each.i, colour, dash=dash))
+            powers.append(line(name, each.v, factor * each.v * each.i, colour, dash=dash))
     volts = axis("Voltage (V)", rangemode="tozero")
     return [
         chart(traces, xaxis=volts, yaxis=axis(title, rangemode="tozero"), showlegend=True)
-        for traces, title in ((currents, "Current (A)"), (powers, "Power (W)"))
+        for traces, title in ((currents, f"Current ({amps})"), (powers, f"Power ({amps[:-1]}W)"))
         if traces
     ]
 

@@ -1,12 +1,13 @@
 """A module's power, irradiance and temperature over a range: every row, or each step's highest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 from sqlite_utils import Database
 
+from config.amounts import unit_for
 from daq.web import charts
 from daq.web.charts import Chart, Trace, axis, chart, dots, label, line
 from daq.web.render import link, local, when
@@ -21,11 +22,13 @@ MOST_POINTS = 2500
 
 _STEPS = {60: "minute", 600: "10 minutes", 3600: "hour", DAY: "day"}
 _AXES = {"p_mp": "y", "poa_global": "y2", "temp_module": "y3", "temp_air": "y3"}
+_AXES["poa_rear"] = "y2"
 _OF_SWEEPS = {
     "p_mp": ("Pmp", charts.BLUE, "W"),
     "poa_global": ("Irradiance", charts.ORANGE, "W/m²"),
     "temp_module": ("Module", charts.PURPLE, "°C"),
     "temp_air": ("Air", charts.GREEN, "°C"),
+    "poa_rear": ("Rear", charts.BLACK, "W/m²"),
 }
 _SIDES = {"DC": charts.SKY, "AC": charts.BLUE}
 
@@ -36,9 +39,11 @@ class Logs:
     power: Log
     weather: dict[str, Log]
     """By quantity."""
+    others: Sequence[Log] = ()
+    """Further sensors, each for a panel of its own."""
 
     def __iter__(self) -> Iterator[Log]:
-        return iter((self.sweeps, self.power, *self.weather.values()))
+        return iter((self.sweeps, self.power, *self.weather.values(), *self.others))
 
 
 @dataclass
@@ -52,7 +57,7 @@ class Timeline:
     """The kinds of `ivdaq export` that have rows here."""
 
 
-def logs_of(db: Database, site: Site, module: str) -> Logs:
+def logs_of(db: Database, site: Site, module: str, others: Sequence[str] = ()) -> Logs:
     """A quantity's sensor is the config's, the import's or else the site's first."""
     configured = site.settings.modules.get(module) if site.settings else None
     sql = "SELECT quantity, name FROM sensor WHERE site = ? ORDER BY id DESC"
@@ -60,7 +65,8 @@ def logs_of(db: Database, site: Site, module: str) -> Logs:
     sensors |= serving(load_sources(db, site.name), module)
     sensors |= configured.sensors if configured else {}
     weather = {x: Log(db, "weather", site.name, sensors[x][0]) for x in _AXES if sensors.get(x)}
-    return Logs(Log(db, "sweeps", site.name, module), Log(db, "power", site.name, module), weather)
+    sweeps, power = (Log(db, view, site.name, module) for view in ("sweeps", "power"))
+    return Logs(sweeps, power, weather, [Log(db, "weather", site.name, name) for name in others])
 
 
 def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
@@ -73,6 +79,10 @@ def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
         faint = {"opacity": 0.55, "showlegend": False} if logs.sweeps.first(span) else {}
         found.traces.append(trace | {"yaxis": _AXES[quantity]} | faint)
         found.tables += ["weather"] * bool(rows)
+    for place, log in enumerate(logs.others, 4):
+        rows, step = _rows(log, ["value"], site, span)
+        trace = _logged(label(log.name), rows, 1, step, site, charts.styled(place)[0])
+        found.traces.append(trace | {"yaxis": f"y{place}", "meta": label(log.name)})
     power = "coalesce(power, energy * 3600 / duration)"
     sides = [f"iif(side = '{side.lower()}', {power}, NULL)" for side in _SIDES]
     rows, step = _rows(logs.power, sides, site, span)
@@ -88,7 +98,11 @@ def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
 def timeline_chart(traces: list[Trace], across: dict[str, Any]) -> Chart | None:
     """One panel for each quantity that has values."""
     traces = [trace for trace in traces if any(y is not None for y in trace["y"])]
-    titles = {"y": "Power (W)", "y2": "Irradiance (W/m²)", "y3": "Temperature (°C)"}
+    factor, watts = unit_for((y for x in traces if x.get("yaxis", "y") == "y" for y in x["y"]), "W")
+    if factor != 1:
+        traces = [_in_milliwatts(x) if x.get("yaxis", "y") == "y" else x for x in traces]
+    titles = {"y": f"Power ({watts})", "y2": "Irradiance (W/m²)", "y3": "Temperature (°C)"}
+    titles |= {trace["yaxis"]: trace["meta"] for trace in traces if "meta" in trace}
     used = [name for name in titles if any(trace.get("yaxis", "y") == name for trace in traces)]
     if not used:
         return None
@@ -99,11 +113,16 @@ def timeline_chart(traces: list[Trace], across: dict[str, Any]) -> Chart | None:
         axes[f"yaxis{name[1:]}"] = axis(
             titles[name],
             domain=[max(bottom, 0) + 0.04 * (name != used[-1]), top],
-            rangemode="normal" if name == "y3" else "tozero",
+            rangemode="tozero" if name in ("y", "y2") else "normal",
             fixedrange=True,
         )
         top = bottom
     return chart(traces, xaxis=across | {"anchor": used[-1]}, showlegend=True, **axes)
+
+
+def _in_milliwatts(trace: Trace) -> Trace:
+    hover = {x: trace[x].replace(" W", " mW") for x in trace.keys() & {"hovertemplate"}}
+    return trace | hover | {"y": [y and _short(1000 * y) for y in trace["y"]]}
 
 
 def undated_traces(sweeps: list[Row]) -> list[Trace]:

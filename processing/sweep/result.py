@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 Curve = tuple[Floats, Floats]
 
 _FAILED = CurveModel(flags=(Flag("model_failed"),))
+_NO_BRANCHES = Branches(CurveModel(), CurveModel()).columns()
 _NO_WEATHER, _NO_CONDITIONS = Weather(), Conditions()
 
 
@@ -49,6 +50,21 @@ class Result:
     scan_rate: float | None = None
     """In V/s, of a sweep in both directions or at a set speed."""
     branches: Branches | None = None
+
+    def of_device(self, area: float | None = None) -> dict[str, float | None]:
+        """The columns of the view `sweeps` that follow from the area and from the branches."""
+        model, branches, area = self.model, self.branches, area or self.area
+        light = self.weather.poa_effective or self.weather.poa_global or 0.0
+        is_lit = light > 0 and Flag("rear_unknown") not in model.flags
+        return {
+            "area": area,
+            "j_sc": model.i_sc / 10 / area if area and model.i_sc else None,
+            "j_mp": model.i_mp / 10 / area if area and model.i_mp else None,
+            "efficiency": model.p_mp / light / area if area and is_lit and model.p_mp else None,
+            "scan_rate": self.scan_rate,
+            "hysteresis_index": branches.hysteresis_index if branches else None,
+            **(branches.columns() if branches else _NO_BRANCHES),
+        }
 
 
 @dataclass(slots=True)

@@ -23,11 +23,9 @@ from storage.files.folders import printable
 from storage.files.tables.roles import way_of
 from storage.imports.sweep_parts import as_record, merged, same_sweep
 from storage.queries.reference_current import SAMPLE, Evidence, evidence, sample_rank, usual_current
-from storage.store.format_2 import BRANCH_COLUMNS
 
 _TRACER = {name: f"{name}_tracer" for name in PARAMETERS}
 _NO_POINTS = np.empty(0)
-_NO_BRANCHES = dict.fromkeys(("hysteresis_index", *BRANCH_COLUMNS))
 
 
 @dataclass
@@ -75,23 +73,7 @@ class Fitted:
             "flags": flags,
             "usable": is_usable(flags),
             **{column: sweep.reported.get(name) for name, column in _TRACER.items()},
-            **self.of_device(),
-        }
-
-    def of_device(self) -> dict[str, float | None]:
-        """What follows from the area, and from a sweep both ways, as in the view `sweeps`."""
-        result, area, branches = self.result, self.result.area, self.result.branches
-        model, light = result.model, result.weather.poa_effective or result.weather.poa_global
-        falls = area * light if area and light and light > 0 else None
-        return {
-            "area": area,
-            "j_sc": model.i_sc / 10 / area if area and model.i_sc else None,
-            "j_mp": model.i_mp / 10 / area if area and model.i_mp else None,
-            "efficiency": model.p_mp / falls if falls and model.p_mp else None,
-            "scan_rate": result.scan_rate,
-            **_NO_BRANCHES,
-            **({"hysteresis_index": branches.hysteresis_index} if branches else {}),
-            **(branches.columns() if branches else {}),
+            **self.result.of_device(),
         }
 
     def branch(self, label: str, title: str) -> "Fitted":

@@ -53,7 +53,7 @@ class Levels(NamedTuple):
 class Conditions:
     suns: float
     temperature: float
-    """With `suns`, the reference: the nearest to 1 and to 25 °C that the record has."""
+    """With `suns`, the reference: the nearest to 1 and to 25 °C that the record can tell of."""
     slopes: Array
     covariance: Array
     levels: Levels
@@ -75,8 +75,7 @@ def fit_conditions(samples: Samples, gamma: float | None, loss: Array) -> Condit
     A rising series resistance costs more in bright light and in heat, so their terms grow with it.
     """
     weight = samples.suns**2
-    suns = float(np.clip(1.0, *np.percentile(samples.suns, [2, 98])))
-    temperature = float(np.clip(25.0, *np.percentile(samples.temperature, [2, 98])))
+    suns, temperature = _nearest(1.0, samples.suns), _nearest(25.0, samples.temperature)
     warmth, light = samples.temperature - temperature, samples.suns / suns
     hour = samples.hour - np.average(samples.hour, weights=weight)
     of_light = np.array([np.log(light), light - 1])
@@ -92,6 +91,12 @@ def fit_conditions(samples: Samples, gamma: float | None, loss: Array) -> Condit
     slopes = prior + change * spread
     levels = _levels(samples, samples.log - terms @ slopes, terms, loss)
     return Conditions(suns, temperature, slopes, covariance * np.outer(spread, spread), levels)
+
+
+def _nearest(wanted: float, values: Array) -> float:
+    """Beyond the values by no more than half their range."""
+    low, high = np.percentile(values, [2, 98])
+    return float(np.clip(wanted, low - (high - low) / 2, high + (high - low) / 2))
 
 
 def _regress(x: Array, y: Array, weight: Array, days: Array, date: Array) -> tuple[Array, Array]:

@@ -15,9 +15,13 @@ from storage.queries.history import History
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+def last_of(record):
+    return stability(record)[-1]
+
+
 @pytest.mark.parametrize("fate", ["burn-in", "rise, then loss", "resistance"])
 def test_t80_is_that_of_the_power_at_stc(fate):
-    found, true = stability(record(FATES[fate], 1)), truth(FATES[fate], 0.8)
+    found, true = last_of(record(FATES[fate], 1)), truth(FATES[fate], 0.8)
     assert found.t80.value == pytest.approx(true, rel=0.05)
     assert found.t80.low < true < found.t80.high
     assert (found.burn_in.value is not None) == (fate == "burn-in")
@@ -27,7 +31,7 @@ def test_t80_is_that_of_the_power_at_stc(fate):
 
 
 def test_summer_heat_is_no_loss():
-    found = stability(record(FATES["stable"]._replace(days=200), 0))
+    found = last_of(record(FATES["stable"]._replace(days=200), 0))
     assert found.t95.value is found.t80.value is None
     assert min(day.relative for day in found.daily) < 0.92
     assert found.efficiency_initial.value == pytest.approx(
@@ -36,7 +40,7 @@ def test_summer_heat_is_no_loss():
 
 
 def test_what_the_day_takes_the_night_gives_back():
-    found = stability(record(FATES["tired by day"], 1))
+    found = last_of(record(FATES["tired by day"], 1))
     assert found.recovery_by_night.value == pytest.approx(found.hours_of_light / 2, abs=0.5)
     assert 0.2 < found.loss_by_day.value - found.recovery_by_night.value < 0.4
 
@@ -52,26 +56,26 @@ def steady(levels, book=None, system=None, **columns):
 
 def test_pacts_t80_needs_three_days_under_the_peak():
     levels = [0.15, 0.18, 0.2, 0.2, 0.2, 0.2, 0.15, 0.15, 0.17, 0.17, 0.159, 0.15, 0.15, 0.15]
-    found = stability(steady(levels))
+    found = last_of(steady(levels))
     assert found.t80_pact == 10
     assert [day.efficiency for day in found.daily] == pytest.approx(levels)
 
 
 def test_a_device_that_dies_has_reached_t80():
-    found = stability(steady([0.2] * 20 + [0.0] * 20))
+    found = last_of(steady([0.2] * 20 + [0.0] * 20))
     assert found.t80.low < 19.5 < found.t80.high < 21.5
     assert any("nothing since 2026-03-20" in each for each in found.warnings)
 
 
 def test_time_counts_from_the_last_swap():
     book = LogBook(specimens=((None, "old"), (pd.Timestamp("2026-03-11"), "new")))
-    found = stability(steady([0.1] * 10 + list(0.2 * (1 - np.arange(30) / 100)), book))
+    found = last_of(steady([0.1] * 10 + list(0.2 * (1 - np.arange(30) / 100)), book))
     assert found.t80.value == pytest.approx(20, abs=0.3)
 
 
 @pytest.mark.parametrize("days", [1, 3, 4])
 def test_the_first_days_give_an_efficiency(days):
-    found = stability(steady([0.2] * days))
+    found = last_of(steady([0.2] * days))
     assert found.efficiency == pytest.approx(0.2)
     assert found.t95.value is None
 
@@ -83,8 +87,6 @@ def test_the_first_days_give_an_efficiency(days):
 def test_rear_light_is_part_of_every_analysis(true, given, warning):
     rear = np.repeat(np.linspace(300, 50, 30), 6) * np.tile([1, 0.5, 1.2], 60)
     power = 0.2 * (800 + true * rear)
-    found = stability(
-        steady([0.2] * 30, None, System(bifaciality=given), poa_rear=rear, p_mp=power)
-    )
+    found = last_of(steady([0.2] * 30, None, System(bifaciality=given), poa_rear=rear, p_mp=power))
     assert [day.efficiency for day in found.daily] == pytest.approx([0.2] * 30)
     assert [warning in each for each in found.warnings if "bifac" in each] == [True] * bool(warning)

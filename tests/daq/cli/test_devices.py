@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -152,3 +153,32 @@ def test_pacts_files_go_in_and_come_out_again(tmp_path):
         same = [x for x in given if x.startswith(("poa", "temp", "vmp", "imp", "measurement"))]
         assert back[same][:1].equals(given[same][:1])
     assert ast.literal_eval(back["current_points"][0]) == pytest.approx(AMPS, rel=1e-6)
+
+
+def test_stability_prefers_tracked_power_and_is_in_the_report(tmp_path):
+    times = pd.date_range("2026-03-01 19:00", periods=30, freq="D", tz="UTC", name="time")
+    db, left = tmp_path / "s.db", 1 - np.arange(30) / 100
+    for name, values in (("power", 0.003 * left), ("p_mp", 0.004)):
+        table = pd.DataFrame({"poa_global": 1000, name: values}, times)
+        table.to_csv(tmp_path / f"{name}.csv")
+        done("import", tmp_path / f"{name}.csv", "--db", db, "--module", "a", "--area", "0.2 cm2")
+    found = json.loads(done("analyze", "stability", "--db", db, "--json").out)
+    assert (found["source"], found["t95"], found["t80"]) == ("dc", *map(pytest.approx, (5, 20)))
+    assert found["efficiency"] == pytest.approx(0.15 * left[-1])
+    assert (
+        len(done("analyze", "stability", "--db", db, "--csv", "--period", "day").out.split("\n"))
+        == 32
+    )
+    assert re.search(r"T80 \(days\) +20\.0", done("analyze", "stability", "--db", db).out)
+    done("report", "--db", db, "-o", tmp_path / "report.html")
+    assert re.search(r"T80 \(days\)</th><td[^>]*><b>20\.0", (tmp_path / "report.html").read_text())
+
+
+def test_the_real_tracked_cell_has_its_instruments_daily_efficiency(tmp_path, data):
+    (path,) = (data / "hzb-perovskite").glob("*.mppt.csv")
+    columns = "--column", "v=MPPT_V", "--column", "i[mA]=MPPT_I"
+    done("import", path, "--db", tmp_path / "s.db", *columns, "--area", "0.18 cm2")
+    shown = done("analyze", "stability", "--db", tmp_path / "s.db", "--timezone", "UTC", "--json")
+    theirs = pd.read_csv(path, parse_dates=[0], index_col=0)["MPPT_EFF"].resample("D").mean()
+    daily = [100 * day["efficiency"] for day in json.loads(shown.out)["daily"]]
+    assert daily == pytest.approx(list(theirs), abs=0.02)
