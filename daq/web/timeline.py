@@ -81,7 +81,7 @@ def timeline(logs: Logs, site: Site, span: Span) -> Timeline:
         found.tables += ["weather"] * bool(rows)
     for place, log in enumerate(logs.others, 4):
         rows, step = _rows(log, ["value"], site, span)
-        trace = _logged(label(log.name), rows, 1, step, site, charts.styled(place)[0])
+        trace = _logged(label(log.name), rows, 1, step, site, charts.BLACK)
         found.traces.append(trace | {"yaxis": f"y{place}", "meta": label(log.name)})
     power = "coalesce(power, energy * 3600 / duration)"
     sides = [f"iif(side = '{side.lower()}', {power}, NULL)" for side in _SIDES]
