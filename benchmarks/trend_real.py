@@ -60,7 +60,7 @@ def nevada(folder, python):
     rates(plant)
     sifting = Sifting(plant, "p_mp")
     sifting.select("yoy_min_poa", plant.filters.yoy_min_poa)
-    daily = by_day(sifting.values(45), sifting.poa)
+    daily = by_day(sifting.values(45, strict=False), sifting.poa)
     ours = year_on_year(daily, plant.start)
     seconds = min(timeit.repeat(lambda: year_on_year(daily, plant.start), number=1, repeat=3))
     print(f"  yoy on our daily series: {ours.rate:+.3f} ± {ours.margin:.3f}, {seconds:.3f} s")
