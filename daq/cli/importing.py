@@ -118,6 +118,8 @@ def _summary(added: list["Added"]) -> str:
     if removed := sum((each.removed for each in added), Counter[str]()):
         parts = [f"{counted(count, 'row')} of {name}" for name, count in removed.items()]
         lines.insert(0, f"Took out what was imported before: {one_line(', '.join(parts))}.")
+    if any(each.bifacial for each in added):
+        lines.append("Stored the bifaciality, and applied it to the sweeps.")
     if joined:
         lines.append(f"Joined two files' parts of {counted(joined, 'sweep')}.")
     if present:

@@ -30,6 +30,7 @@ def describe(
             update_source(db, source)
     changed = {name for name in changed if any(x is not None for x in said[name].values())}
     rows.added.areas += sum(bool(said[name].get("area")) for name in changed)
+    rows.added.bifacial += sum("bifaciality" in said[name] for name in changed)
     for module, time, until, text in contents.exclusions:
         # One that the user has retracted stays so.
         if not rows.sql(

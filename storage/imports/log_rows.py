@@ -48,6 +48,7 @@ class Added:
     power: int = 0
     energy: int = 0
     areas: int = 0
+    bifacial: int = 0
     exclusions: int = 0
     present: int = 0
     """Rows of any kind that the store had already."""

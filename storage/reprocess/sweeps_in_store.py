@@ -44,6 +44,8 @@ def results_in_store(
     """For those of these rows of `sweep` that are still there."""
     settings = renewal.history.settings()
     timed = any(module.correct_drift for module in (settings.modules.values() if settings else ()))
+    paced = f"SELECT 1 FROM result WHERE sweep {_AMONG} AND scan_rate IS NOT NULL LIMIT 1"
+    timed = timed or bool(db.conn.execute(paced, [json.dumps(rows)]).fetchall())
     found = load_sweeps(db, f"s.id {_AMONG} ORDER BY s.id", [json.dumps(rows)], timed=timed)
     bare = [each.uid for each in found if each.sweep.points is None]
     sql = f"SELECT * FROM sweeps WHERE id {_AMONG} AND n_points IS NOT NULL"

@@ -28,17 +28,23 @@ _ZONE = "UTC-07:00"
 
 
 def is_table(sheet: Sheet) -> bool:
-    return any(set(row) >= _POINTS or set(row) >= _CURVES for _, row in sheet.head[:1])
+    titles = (row for _, row in sheet.head[:10] if len(row) < 50)
+    headings = ({_key(cell) for cell in row} for row in titles)
+    return any(names >= _POINTS or names >= _CURVES for names in headings)
+
+
+def _key(heading: str) -> str:
+    return heading[:40].strip().lower().replace(" ", "_")
 
 
 def read_table(table: Table, path: Path) -> None:
     """`point-data` is a log of the tracked peak, and `iv-data` has a curve in each row."""
     contents, named = table.contents, _NAME.match(path.name)
     contents.format, contents.module = "PACT", named[1] if named else None
-    by_name = {column.name: column for column in table.columns}
+    by_name = {_key(column.name): column for column in table.columns}
     for column in table.columns:
         if not column.chosen:
-            column.role = _ROLES.get(column.name)
+            column.role = _ROLES.get(_key(column.name))
     if table.times is None:
         raise FileError("the column date_time holds no dates")
     if "vmp" in by_name:

@@ -11,8 +11,9 @@ _SMALLEST, _LARGEST = 1e-9, 1e5  # m²
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _AREA_UNIT = r"[cm]?m\s?\^?2"
 _LIGHT_UNIT = r"m?w\s?/\s?c?m\^?2|suns?"
+# A code page may have spoilt the exponent, and nothing else is measured by the cm.
 _DENSITY = re.compile(
-    r"(?<![a-z])(?:in )?([muμ]?)([aw])[\s/.*·_]*(?:p|per)?[\s_]*(c?m)[\s^−-]*2(?![\w])"
+    r"(?<![a-z])(?:in )?([muμ]?)([aw])[\s/.*·_]*(?:p|per)?[\s_]*(?:(cm)|m[\s^−-]*2(?!\w))"
 )
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _ROLES = {
@@ -46,7 +47,7 @@ def density_unit(text: str) -> Unit | None:
     """Of current or power for each m², if the text names one."""
     if not (found := _DENSITY.search(_plain(text))):
         return None
-    gain = _PREFIXES[found[1]] * (1e4 if found[3] == "cm" else 1.0)
+    gain = _PREFIXES[found[1]] * (1e4 if found[3] else 1.0)
     return Unit("current" if found[2] == "a" else "power", gain, per_area=True)
 
 

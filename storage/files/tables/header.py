@@ -183,6 +183,10 @@ def _judge_by_company(header: Header) -> None:
 
 def _find_densities(columns: list[Column]) -> None:
     """They serve only where the table has no column in A or W for the same."""
+    for column in columns:
+        is_bare = column.unit is None and column.role in ("i", "i_sc", "i_mp", "p_mp")
+        if is_bare and density_unit(f"{column.name} {column.note}"):
+            column.role = None
     taken, found = {column.role for column in columns}, False
     for column in columns:
         unit, role = density_unit(f"{column.name} {column.note}"), density_role(column.name)

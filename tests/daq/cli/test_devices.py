@@ -40,6 +40,7 @@ def fitted(*arguments):
     ("heading", "current", "options"),
     [
         ("v\ti", AMPS, ["--area", "16 mm²"]),
+        ("V (V)\tCurrent (µA/cm?)", 1000 * J, ["--area", "0.16 cm2"]),
         ("V\tJ", J, ["--area", "0.16 cm2"]),
         ("Cell area [cm²]:\t0,16\n\nVoltage (V)\tCurrent (mA/cm²)", J, []),
         ("s1, area = 0.16 cm^2\nvoltage in V\tcurrent density in A/m2", 10 * J, []),

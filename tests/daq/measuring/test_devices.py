@@ -6,6 +6,7 @@ from pvlib import pvsystem
 
 from drivers.validation import check_drivers
 from processing.curve import is_usable
+from processing.sweep.raw import Power
 from processing.sweep.result import derive
 from simulators.modules import Design, Remembering, rear_view
 from simulators.weather import Weather
@@ -116,3 +117,13 @@ def test_a_dead_rear_sensor_leaves_no_value_corrected_by_the_front_alone():
     assert flags(taken) == {"sensor_fault", "rear_unknown"}
     assert taken.result.model.i_sc
     assert taken.result.model.i_sc_corrected is taken.result.weather.poa_effective is None
+
+
+def test_a_milliamp_cell_is_tracked_at_its_steady_peak():
+    with cell(model="perovskite", between_sweeps="mpp", scan_rate="1 V/s", points=30) as bench:
+        bench.slot()
+        for _ in range(20):
+            bench.clock.sleep(10)
+            bench.site.station_of("m1").track()
+    logged = [each for each in bench.records if isinstance(each, Power)]
+    assert logged[-1].power == pytest.approx(CELL.truth()["p_mp"], rel=3e-3)

@@ -227,3 +227,10 @@ def test_on_loopback_only_loopback_names_are_answered_and_nothing_is_posted(serv
     assert server.get("/", method="POST").status == 405
     for path in ("/", "/absent"):
         assert "script-src 'self';" in server.get(path).headers["Content-Security-Policy"]
+
+
+def test_any_logged_sensor_is_drawn_beside_the_sweeps(server):
+    day = {"site": "roof", "module": "m1", "from": "2026-04-01", "to": "2026-04-01"}
+    trace = server.get("/module", sensor="poa", **day).traces()["poa (log)"]
+    assert (trace["yaxis"], trace["y"]) == ("y4", [812.0])
+    assert server.get("/module", sensor="rain", **day).status == 400

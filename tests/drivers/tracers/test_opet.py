@@ -8,6 +8,7 @@ import pytest
 from drivers.errors import InputOff, InstrumentError, Interrupted, NoVoltage, Refused
 from drivers.load import Ratings, SweepRequest
 from processing.curve import model_curve
+from processing.curve.branches import split
 from simulators.modules import Design, Module
 from simulators.tracers.opet import BIAS_FAULT, BYPASSED, CALIBRATING, TOO_HOT, Board, OpetBus
 from simulators.wires import Adapter, PtyWire
@@ -299,3 +300,11 @@ class TestSharedBus:
             bus.faults.once("late", on=b"@#READ?")
             assert slow.link.request(0, "READ?", list, 0.5) is None
             assert other.measure()[:2] == pytest.approx((10, 10.75), rel=0.01)
+
+
+def test_both_directions_are_two_sweeps(attach):
+    with attach().use(afresh=True, urgent=True) as load:
+        trace = load.trace(SweepRequest(points=50, direction="both"))
+    v, i = np.array([point[:2] for point in trace.points]).T
+    for way in split(v, i):
+        assert model_curve(v[way], i[way]).p_mp == pytest.approx(TRUTH["p_mp"], rel=3e-3)

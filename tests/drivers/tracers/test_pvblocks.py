@@ -12,6 +12,7 @@ from drivers.instrument import Measured
 from drivers.load import SweepRequest
 from drivers.validation import check_drivers
 from processing.curve import model_curve
+from processing.curve.branches import split
 from simulators.modules import Design, Module
 from simulators.sink import Sink
 from simulators.tracers.pvblocks import Block, PvBlocks
@@ -278,3 +279,9 @@ def test_a_reply_that_trickles_for_ever_meets_the_deadline(connect, start):
         with pytest.raises(InstrumentError, match=r"no whole reply in 0\.2 s"):
             sweep(connect("pv-blocks", address, block="east", timeout="0.2 s"))
         done.set()
+
+
+def test_both_directions_are_two_sweeps(block):
+    with block().use(afresh=True, urgent=True) as load:
+        trace = load.trace(SweepRequest(points=40, direction="both"))
+    assert split(*np.array([point[:2] for point in trace.points]).T).reverse.start == 0
