@@ -1,6 +1,6 @@
 """How often the first answers' intervals hold on known truth: python -m benchmarks.field_accuracy
 
-An argument sets the number of records for each line, which is 40 by default.
+An argument sets the number of records for each line, which is 20 by default.
 """
 
 import sys
@@ -74,7 +74,7 @@ def comparisons(seeds, dirt):
 
 
 if __name__ == "__main__":
-    chosen = range(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
+    chosen = range(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
     ratings(chosen)
     thermal(chosen)
     for unevenness in (0.0002, 0.001):

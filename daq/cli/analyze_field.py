@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -94,10 +94,10 @@ def _compared(db: Database, request: Request, name: str, period: str | None) -> 
     for site in request.sites(db):
         if Selection((name,)).modules_of(db, site):
             control = record_of(db, request, site, name)
-            for _, module in request.selection.modules_of(db, site):
-                if module != name:
+            for record in records(db, replace(request, site=site)):
+                if record.module != name:
                     others += 1
-                    yield from compare(record_of(db, request, site, module), control, period)
+                    yield from compare(record, control, period)
     if not others:
         raise Failure(f"no other module is chosen at the site of the control {name!r}")
 

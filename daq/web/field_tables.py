@@ -41,7 +41,7 @@ _FIGURES = {
     "temp_offset": ("That less the thermometer's (K)", "+z.2f"),
 }
 _OF_A_COMPARISON = {
-    "ratio": ("Mean ratio (%)", ""),
+    "ratio": ("Mean ratio (%)", "#.5g"),
     "soiling_ratio": ("Last day over clean (%)", ".2f"),
     "slope": ("Slope (%/week)", "+z.3f"),
     "rate": ("Rate (%/year)", "+z.2f"),
@@ -51,7 +51,7 @@ _IN_A_PERIOD = {
     "resistance_series": ("Rs (Ω)", ""),
     "temp_offset": ("ΔT (K)", "+z.1f"),
     "p_mp": ("Pmp (W)", ""),
-    "ratio": ("Ratio (%)", ""),
+    "ratio": ("Ratio (%)", "#.5g"),
     "soiling_ratio": ("Over clean (%)", ".2f"),
 }
 _METHODS = {"unsmoothed": "No smoothing", "line": "A line, in steady sun"}

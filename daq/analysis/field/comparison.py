@@ -23,7 +23,7 @@ _SOILED = ("p_mp", "i_sc")
 _FIGURES = ("ratio", "soiling_ratio", "slope", "rate")
 _SILICON = {"alpha": TYPICAL_ALPHA, "beta": -0.32, "gamma": -0.4}
 _DIMMEST = 0.3  # of the control's output in bright light
-_PROMPT = 10.0  # s
+_PROMPT = 20.0  # s
 _WEEKS_A_YEAR = YEAR / (7 * DAY)
 
 
@@ -86,7 +86,8 @@ def _compared(
     pairs, removed, found = _pairs(own.record, other.record, shift, found)
     cleanings, repairs = _breaks(own.record, other.record, shift, pairs)
     screen = Screen(pairs, removed)
-    screen.keep("dim", pairs["light"] >= _DIMMEST * pairs["light"].quantile(0.95))
+    screen.keep_of_all("impossible", (pairs["ratio"] > 0) & np.isfinite(pairs["ratio"]))
+    screen.keep_of_all("dim", pairs["light"] >= _DIMMEST * pairs["light"].quantile(0.95))
     for time in (*cleanings, *repairs):
         before = (times_of(pairs) >= time.normalize()) & (times_of(pairs) < time)
         screen.keep_of_all("before_a_note", ~before)

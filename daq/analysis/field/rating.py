@@ -37,6 +37,8 @@ _POINTS = (*RATED, "i_mp", "v_mp")
 _AGREEMENT = 0.15  # of the module's Isc with its sensor
 _WIDEST = 0.15  # the margin of power at STC, beyond which it is no rating
 _CHANGE = 0.03
+# What no scatter shows of a model that stands in for a sensor, at 95 %.
+_MODELLED_LIGHT, _MODELLED_KELVINS = 0.08, 5.0
 
 
 class Cell(NamedTuple):
@@ -102,6 +104,10 @@ def _rated(record: Record, weather: Weather | None, period: str | None, found: R
         raise Unanswerable("the module has no irradiance sensor: give --irradiance isc")
     require_sweeps(record, "p_mp", "temp_module", "poa_global" if sensor else "i_sc")
     found, current = found.saying(*record.warnings, *undated_warning(record)), Estimate()
+    if record.source != "sweeps":
+        found = found.saying(
+            f"the rating is of logged {record.source.upper()} power, not of sweeps"
+        )
     if not sensor:
         current, warning = _reference(record)
         found = found.saying(warning)
@@ -117,14 +123,15 @@ def _rated(record: Record, weather: Weather | None, period: str | None, found: R
     if margin_of(power.term(0)) > _WIDEST * power.coefficients[0]:
         raise Unanswerable(
             f"the sweeps are too far from STC, or scatter too much, to rate it to within "
-            f"{100 * _WIDEST:g} %: {_reach(used)}"
+            f"{100 * _WIDEST:g} %: {_reach(used)}; if the module has changed, --from and --to "
+            "choose a time"
         )
 
     suns, temperature = used["suns"].to_numpy(), used["temp_module"].to_numpy()
     cells = tuple(
         Cell(
             *point,
-            _figures(surfaces, current, _alpha(record), *point),
+            _figures(record, surfaces, current, *point),
             int(matrix.behind(suns, temperature, *point).sum()),
         )
         for point in matrix.GRID
@@ -196,20 +203,26 @@ def _surface(record: Record, samples: pd.DataFrame, parameter: str, *, sensor: b
 
 
 def _figures(
-    surfaces: dict[str, Surface], current: Estimate, alpha: float, light: int, temperature: int
+    record: Record, surfaces: dict[str, Surface], current: Estimate, light: int, temperature: int
 ) -> Figures:
+    """`current` is the Isc at STC that gave the irradiance, if the sensor did not."""
+    of_light = margin_of(current) / current.value if current.value else 0.0
+    if record.is_modelled("poa_global") and (of_light or not current.value):
+        of_light = float(np.hypot(of_light, _MODELLED_LIGHT))
+    kelvins = _MODELLED_KELVINS * record.is_modelled("temp_module")
     found = unknown(*_POINTS)
-    found |= {name: matrix.value_at(x, name, light, temperature) for name, x in surfaces.items()}
+    for name, surface in surfaces.items():
+        fitted = matrix.value_at(surface, name, light, temperature)
+        value, per_kelvin = fitted.value or 0.0, surface.coefficients[1] / surface.coefficients[0]
+        doubt = np.hypot(of_light * (name != "v_oc"), kelvins * per_kelvin)
+        found[name] = around(value, np.hypot(margin_of(fitted), doubt * value))
     if (i_mp := found["i_mp"].value) and (p_mp := found["p_mp"].value):
         # The two move together, so Vmp is known about as well as Voc is.
         voltage = found["v_oc" if "v_oc" in surfaces else "p_mp"]
         found["v_mp"] = voltage.times(p_mp / i_mp / (voltage.value or 1))
     if current.value:
-        found["i_sc"] = current.times(light / 1000 * (1 + alpha / 100 * (temperature - 25)))
-        doubt = margin_of(current) / current.value
-        for name in surfaces.keys() & {"p_mp", "i_mp"}:
-            value = found[name].value or 0.0
-            found[name] = around(value, np.hypot(margin_of(found[name]), doubt * value))
+        i_sc = current.value * light / 1000 * (1 + _alpha(record) / 100 * (temperature - 25))
+        found["i_sc"] = around(i_sc, of_light * i_sc)
     return found
 
 

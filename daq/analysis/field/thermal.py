@@ -81,6 +81,8 @@ def _of_stay(stay: Stay, db: Database | None, request: Request, found: Thermal) 
     record.require(dated=False)
     if record.is_modelled("temp_module") or not record.has("temp_module"):
         raise Unanswerable("it needs a measured temp_module")
+    if not record.has("poa_global"):
+        raise Unanswerable("it needs poa_global; --sensor NAME takes a logged sensor in its plane")
     if db is not None and not times_of(rows).hasnans:
         subject = subject_of(db, request, record.site, record.module)
         first = max(times_of(rows)[0].normalize(), stay.since) - record.offset

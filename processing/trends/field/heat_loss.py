@@ -27,7 +27,7 @@ COARSEST = 5.1  # minutes between readings that still show a lag
 _FEWEST = 6
 _BRIGHT = 300.0  # W/m²
 _STILL = 0.2  # m/s, as a standard deviation
-_HIGHEST_LOSS = 150.0  # W/m²K
+_LOWEST_LOSS, _HIGHEST_LOSS = 5.0, 150.0  # W/m²K
 _MOST_ROWS = 20_000
 _BLOCKS = 12
 _FEW_DAYS = 5
@@ -111,8 +111,9 @@ def fit_heat_loss(rows: pd.DataFrame) -> HeatLoss:
         blocks = _blocks(rows[common])
         lag = _lag(windows, np.array([np.bincount(blocks, x) for x in squares]), best)
     rows = _smoothed(rows, windows[best], filled[windows[best]])
-    if u0 + u1 * rows["wind_speed"].mean() > _HIGHEST_LOSS:
-        raise Unanswerable("the module is hardly warmer than the air: check both thermometers")
+    if not _LOWEST_LOSS <= (loss := u0 + u1 * rows["wind_speed"].mean()) <= _HIGHEST_LOSS:
+        how = "hardly" if loss > _HIGHEST_LOSS else "impossibly much"
+        raise Unanswerable(f"the module is {how} warmer than the air: check both thermometers")
     days = len(np.unique(day_numbers(rows)))
     return HeatLoss(
         *_with_intervals(u0, u1, _jackknife(misses, slopes, _blocks(rows)), days),

@@ -28,7 +28,7 @@ _LIGHT = {
     "v_oc": ((0.05, 0.025), (0, 0.005), (0, 0.005), (0, 1e-4)),
 }
 # A sensor sees another spectrum, and other dirt, than the module does.
-_DAILY_BY_SENSOR, _DAILY = 0.012, 0.002
+_DAILY_BY_SENSOR, _DAILY = 0.015, 0.002
 
 
 def belief_in(parameter: str, data_sheet: Mapping[str, float | None], *, sensor: bool) -> Belief:

@@ -34,8 +34,6 @@ def hours_a_year(light: pd.Series) -> Array:
     whole = covered >= np.maximum(0.7 * fullest, _SHORTEST_DAY)
     counts = np.bincount(months[whole], minlength=13)[1:]
     if (enough := int((counts >= _FEWEST_DAYS).sum())) < 12:
-        raise Unanswerable(
-            f"lacks {_FEWEST_DAYS} whole days of weather in {12 - enough} of the 12 months"
-        )
+        raise Unanswerable(f"covers {enough} of the 12 months with {_FEWEST_DAYS} whole days")
     shares = whole * (_DAYS_OF_MONTHS / counts)[months - 1]
     return np.asarray(hours.to_numpy() * shares.reindex(days).to_numpy())
