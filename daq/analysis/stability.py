@@ -95,7 +95,7 @@ def _of_specimen(stay: Stay) -> Stability:
     first = times_of(rows)[0]
     days = daily_efficiency(rows, record.light[record.light.index >= first.normalize()])
     whole = days["per_light"][days["whole"]]
-    samples = _samples(rows, warnings)
+    samples = _samples(rows)
     found = replace(
         blank,
         efficiency=float(whole.iloc[-1] / area) if area and len(whole) else None,
@@ -131,17 +131,19 @@ def _rows(record: Record, warnings: list[str]) -> pd.DataFrame:
     rows = rows[(rows["poa_global"] >= LEAST_LIGHT) & rows["p_mp"].notna()]
     if rows.empty:
         raise Unanswerable(f"no usable sample has {LEAST_LIGHT:.0f} W/m² or more")
+    known = rows["temp_module"].notna().to_numpy()
+    dates, measured = (np.unique(each) for each in (days_of(rows), days_of(rows)[known]))
+    if len(measured) < max(0.8 * len(dates), min(len(dates), FEWEST_DAYS)):
+        rows = rows.assign(temp_module=np.nan)
+        warnings.append("module temperature is lacking, so warmer weeks count as a loss")
     if not record.system.area:
         warnings.append('efficiency needs the area: give it in the config, or as --area "1 cm2"')
     return rows
 
 
-def _samples(rows: pd.DataFrame, warnings: list[str]) -> Samples:
+def _samples(rows: pd.DataFrame) -> Samples:
     origin, known = times_of(rows)[0], rows["temp_module"].notna()
-    if known.any():
-        rows = rows[known]
-    else:
-        warnings.append("there is no module temperature, so warmer weeks count as a loss")
+    rows = rows[known] if known.any() else rows
     times, dates = times_of(rows), times_of(rows).normalize()
     return Samples(
         days=np.asarray((times - origin) / DAY),
