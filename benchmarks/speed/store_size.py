@@ -56,6 +56,8 @@ def measured(points):
     weather = sun_and_cloud(39.74, -105.18, 40, 180, NOON - 7200, 1)
     changes = {"modules": {"m1": {"points": points}}, **_CALIBRATED}
     with flat_site(weather, start=NOON - 7200, **changes) as bench:
+        # A meter that has to be waited for makes a longer sweep, with more readings of POA.
+        bench.rig.give_habits(refresh=0.0, loop=0.0)
         found = [bench.slot() for _ in range(MEASURED)]
     assert all(isinstance(x, Measurement) and len(x.sweep.points.v) == points for x in found)
     return found

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import Field, field_validator
 
-from drivers.errors import InstrumentError, Interrupted, Refused
+from drivers.errors import InputOff, InstrumentError, Interrupted
 from drivers.instrument import Measured, Options, Sensor
 from drivers.load import Load, LoadOptions, Point, SweepRequest, Trace, check_connected
 from drivers.tracers.pvblocks_api import Block, BlockOptions, dig, number
@@ -32,6 +32,7 @@ class IvBlock(Block, Load):
     options: IvBlockOptions
     options_model = IvBlockOptions
     is_stepped = False
+    has_bench_meter = False
     types = ("RR-1720", "RR-1727")
     _sign = 1.0
     """Of generated current, which is not published. Each curve shows it."""
@@ -66,7 +67,7 @@ class IvBlock(Block, Load):
         # Below the set point with no current, the module's Voc has merely fallen.
         may_differ = v < self._held and i <= self.options.idle_current
         if not may_differ and abs(v - self._held) > 0.2 + 0.05 * self._held:
-            raise Refused(f"the block is at {v:.3g} V, not the {self._held:.3g} V it was set to")
+            raise InputOff(f"the block is at {v:.3g} V, not the {self._held:.3g} V it was set to")
 
     def sweep_time(self, request: SweepRequest) -> float:
         return super(Load, self).sweep_time(request)
