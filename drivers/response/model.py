@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 # A refresh can be waited for only if the meter can be read this many times in a period.
 _READINGS_A_REFRESH = 2.5
+# The steps follow a move down to about 1 % of it.
+_DECAYS_SEEN = math.log(100)
 
 
 def can_await(refresh: float, reading_time: float) -> bool:
@@ -51,7 +53,9 @@ class Response:
 
     def wait(self, way: float, left: float) -> float:
         """How long after a level is taken no more than `left` of the `way` remains."""
-        return self.delay + self.loop * math.log(max(way / left, 1.0))
+        decays = math.log(max(way / left, 1.0))
+        # Finer than the steps could see, a quick loop that hid in the delay may still be settling.
+        return self.delay * max(decays / _DECAYS_SEEN, 1.0) + self.loop * decays
 
     def remaining(self, seconds: float) -> float:
         """The most that is left of a step, as a share, this long after its level was taken."""

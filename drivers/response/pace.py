@@ -158,7 +158,10 @@ class Pace:
             return direction * (reading.point.v - response.offset - level) - foreseen
 
         self._lateness.append(_Lateness(excess(reading), level, direction))
-        tolerance = max(way * self._v_oc / 2, 5 * response.noise_v + 2 * _LATE * self._v_oc)
+        # A loop that slews takes longer over a leap than its small steps foretell.
+        tolerance = max(
+            min(way / 2, _WIDE_STEP) * self._v_oc, 5 * response.noise_v + 2 * _LATE * self._v_oc
+        )
         if excess(reading) <= tolerance or self._patience <= 0:
             return reading
         began = self._clock.monotonic()
