@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/ivdaq demo
 
 test: $(READY)
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4
 
 lint: $(READY)
 	$(BIN)/ruff check .

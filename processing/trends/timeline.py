@@ -1,6 +1,6 @@
 """Time in a record: its length, its days, and how long each sample stands for."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,12 @@ _SHORTEST = 720 * DAY
 
 def times_of(data: pd.Series | pd.DataFrame) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(data.index)
+
+
+def spell_numbers(starts: Iterable[pd.Timestamp], times: pd.DatetimeIndex) -> NDArray[np.intp]:
+    """For each time, how many of `starts` have come by then."""
+    # pandas will not look for a sweep's milliseconds among dates that it holds in whole seconds.
+    return np.asarray(pd.DatetimeIndex(sorted(starts)).as_unit("us").searchsorted(times, "right"))
 
 
 def days_of(data: pd.Series | pd.DataFrame) -> NDArray[np.datetime64]:

@@ -15,7 +15,7 @@ from processing.trends.field.days import course, fitting_period, mean_of_days
 from processing.trends.field.matrix import TYPICAL_ALPHA
 from processing.trends.field.surface import margin_of
 from processing.trends.filters import Screen
-from processing.trends.timeline import DAY, YEAR, times_of
+from processing.trends.timeline import DAY, YEAR, spell_numbers, times_of
 from processing.trends.types import Unanswerable
 
 COMPARED = ("p_mp", "i_sc", "v_oc", "ff")
@@ -199,7 +199,7 @@ def _with_soiling(
 ) -> tuple[Comparison, pd.Series]:
     """The last day over the first since it was clean; and for each day, that clean ratio."""
     days = times_of(daily)
-    spells = pd.DatetimeIndex(fresh).searchsorted(days, "right")
+    spells = spell_numbers(fresh, days)
     _, firsts, places = np.unique(spells, return_index=True, return_inverse=True)
     clean = [ratios.edge_value(daily, days[first], fresh) for first in firsts]
     if len(days) > 1:

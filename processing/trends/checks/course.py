@@ -15,6 +15,7 @@ from processing.trends.timeline import (
     days_of,
     grouped,
     has_two_years,
+    spell_numbers,
     times_of,
     week_numbers,
     years_since,
@@ -115,7 +116,7 @@ class Course:
         if logs.empty:
             raise Unanswerable("no day passes the filters")
         self.start, self.breaks = times_of(logs)[0], list(breaks)
-        parts = pd.DatetimeIndex(sorted(breaks)).searchsorted(times_of(logs), side="right")
+        parts = spell_numbers(breaks, times_of(logs))
         weeks = grouped(logs, week_numbers(logs) + parts, "median")
         self.weeks = without_spikes(weeks)
         if len(self.weeks) < _FEWEST_WEEKS:

@@ -12,7 +12,7 @@ from processing.trends.field.surface import around, margin_of
 from processing.trends.filters import robust_sd
 from processing.trends.noise import margin, student
 from processing.trends.projection import Estimate
-from processing.trends.timeline import DAY, by_day, days_of, times_of, years_since
+from processing.trends.timeline import DAY, by_day, days_of, spell_numbers, times_of, years_since
 from processing.trends.types import Array, Mask, Unanswerable
 
 FEWEST_DAYS = 5
@@ -102,9 +102,7 @@ def relative_rate(daily: Daily, breaks: Sequence[pd.Timestamp] = ()) -> tuple[Es
     """The slope in %/year of the first value, and that value. Each of `breaks` starts a level."""
     ratio, times = daily.ratio, times_of(daily.ratio)
     years, values = years_since(times[0], ratio), ratio.to_numpy()
-    levels = np.unique(pd.DatetimeIndex(sorted(breaks)).searchsorted(times, "right"), False, True)[
-        1
-    ]
+    levels = np.unique(spell_numbers(breaks, times), False, True)[1]
     design = np.column_stack([years, np.eye(levels[-1] + 1)[levels]])
     if len(values) - levels[-1] < FEWEST_DAYS:
         raise Unanswerable(f"a rate takes {FEWEST_DAYS} days with pairs of sweeps")
@@ -127,8 +125,8 @@ def relative_rate(daily: Daily, breaks: Sequence[pd.Timestamp] = ()) -> tuple[Es
 
 def edge_value(ratio: pd.Series, day: pd.Timestamp, breaks: Sequence[pd.Timestamp]) -> Estimate:
     """The daily ratio on one of its days, from a line through the week about it."""
-    times, cuts = times_of(ratio), pd.DatetimeIndex(sorted(breaks))
-    alike = cuts.searchsorted(times, "right") == cuts.searchsorted(day, "right")
+    times = times_of(ratio)
+    alike = spell_numbers(breaks, times) == spell_numbers(breaks, pd.DatetimeIndex([day]))
     near = ratio[alike & (times > day - _EDGE) & (times < day + _EDGE)]
     noise, factor = day_to_day(ratio), student(max(2 * (len(ratio) - 1) / 3, 1))
     if len(near) < 4:

@@ -24,7 +24,7 @@ def test_a_running_daemon_records_and_measures_on(tmp_path, ivdaq):
     with hardware(config), started("run", config) as daemon:
         before = len(sweeps(config, 1))
         ivdaq("sweep", "--config", config, "--trace", trace)
-        assert '"load1" "sweep"' in trace.read_text()
+        assert '"load1" "trace"' in trace.read_text()
         sweeps(config, before + 2)
         stop(daemon)
     assert not slots(

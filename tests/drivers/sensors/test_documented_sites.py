@@ -48,7 +48,9 @@ def config(tmp_path):
 
 def ask(path, request):
     with hardware(path), closing(Site(load_config(path).settings, SystemClock())) as site:
-        return Operations(site)(request), [each.is_resting for each in site.stations.values()]
+        return Operations(site)(request), {
+            name: site.station_of(name).is_resting for name in site.settings.modules
+        }
 
 
 def test_every_sensor_example_reads_the_simulated_weather(config):
@@ -62,12 +64,12 @@ def test_every_sensor_example_reads_the_simulated_weather(config):
 def test_every_tracer_example_sweeps_its_module(config, monkeypatch):
     monkeypatch.setenv("PVBLOCKS_API_KEY", "any")
     path = config([examples("sensors.md")[0], *examples("tracers.md")])
-    reply, resting = ask(path, {"do": "sweep", "modules": ["roof", "east", "west"]})
+    reply, resting = ask(path, {"do": "sweep", "modules": ["roof", "east", "west", "cell1"]})
     for row in reply["sweeps"]:
         assert row["flags"] == [], row
         assert row["p_mp"] == pytest.approx(Design().truth()["p_mp"], rel=2e-3)
     assert reply["sweeps"][1]["temp_module"] == 25.0
-    assert resting == [False, True, True]
+    assert [name for name in resting if resting[name]] == ["cell1", "east", "west"]
 
 
 def test_the_table_of_sensors_lists_each_drivers_channels():
