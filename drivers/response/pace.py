@@ -107,6 +107,9 @@ class Pace:
             reading = fresh(self._load, response, needed)
         if weight > 0.5 and (self._conducts(reading.point) or reading.point.v > level):
             reading = self._caught_up(reading, level, way, taken)
+        elif abs(reading.point.v - level) > OFF_SET_POINT * v_oc and level > 0.1 * v_oc:
+            # On the flat part an old reading is no error, but it would leave a gap.
+            reading = fresh(self._load, response, self._clock.monotonic() + response.delay)
         point = reading.point
         self._weight = weight if leaps else self._weight_to(point, step)
         self._last, self._level = point, level

@@ -21,6 +21,8 @@ Floats = NDArray[np.float64]
 # Less than this share of a step is not told from its end.
 _FINEST_V, _FINEST_I = 0.015, 0.05
 _UNMOVED = 0.95
+# A refresh period shows only if it is this many times that of the readings.
+_SHOWS = 1.12
 _LOOPS = np.concatenate([[0.0], np.geomspace(0.002, 3.0, 80)])
 _SKEW_PAIRS = 7
 _SHORTEST_DELAY = 1e-4
@@ -63,7 +65,7 @@ def refresh_of(steps: Sequence[Step], turn_time: float) -> float:
     period = float(np.mean([each for each in intervals if each <= longest]))
     if turn_time and period > 1.5 * turn_time:
         return turn_time
-    return period if period > 1.12 * poll else 0.0
+    return period if period > _SHOWS * poll else 0.0
 
 
 def fit_steps(steps: Sequence[Step], turn_time: float, level_time: float) -> Response | None:
@@ -93,12 +95,16 @@ def fit_steps(steps: Sequence[Step], turn_time: float, level_time: float) -> Res
         for k in ((0, 1) if i_is_clear else (0,))
     ]
     delay, loop = _bound(envelopes)
+    if not refresh:
+        delay += _spread_of_arrivals(steps, ends, found.reading_time) if delay or loop else 0.0
+        unmoved = any((each[:, 1] > _UNMOVED).any() for each in envelopes)
+        if turn_time or unmoved or 0 < delay + loop < found.reading_time / 2:
+            # An old reading was seen, so the meter may have a period too short to show.
+            refresh = _SHOWS * found.reading_time
     if not (delay or loop) and refresh <= level_time:
         # Whatever the meter does, it has done by the time that the level is taken.
         return found
-    if not refresh:
-        delay += _spread_of_arrivals(steps, ends, found.reading_time)
-    elif not awaited:
+    if refresh and not awaited:
         # So few readings will have missed the stalest moment of a short period.
         delay = max(delay, refresh - level_time) + refresh / 3
     delay = max(delay, _SHORTEST_DELAY)
@@ -139,7 +145,7 @@ def _envelope(samples: Floats, finest: float, noise: float) -> Floats:
     # One wild reading at rest is no part of the step.
     company = np.maximum(np.append(left[1:], 0), np.insert(left[:-1], 0, 1))
     left = np.where((left > finest) & ((company > finest) | (left > 4 * finest)), left, 0.0)
-    left = np.maximum(left - 2.5 * noise, 0.0)
+    left = np.where(left > _UNMOVED, left, np.maximum(left - 2.5 * noise, 0.0))
     most = np.minimum(np.maximum.accumulate(left[::-1])[::-1], 1.0)
     later = np.append(times, times[-1])[np.searchsorted(times, times + 1e-6, side="right")]
     return np.column_stack([later, most])[most > 0]

@@ -71,6 +71,14 @@ def test_the_steps_find_the_refresh_the_loop_and_the_zero_at_a_safe_current(refr
     assert found.current < truth["i_mp"]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_meter_that_refreshes_about_as_often_as_it_can_be_read_is_waited_for(seed):
+    with bench(Habits(refresh=0.05), latency=0.0235, seed=seed) as (load, _, truth):
+        assert_right(sweep(load, 30)[0], truth)
+        # The level acts when it is sent, a reply before it is confirmed.
+        assert load.response.delay >= 0.05 - 0.0235
+
+
 def test_an_instant_load_takes_three_replies_a_point():
     with bench(IDEAL, latency=0.02) as (load, _, _):
         load.measure_response()
