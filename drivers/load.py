@@ -4,7 +4,7 @@ from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field, PositiveFloat
@@ -258,11 +258,7 @@ class Load(Tracer):
             # Two replies measure a point, and a third confirms its setting.
             reply = (self.clock.monotonic() - began) / 2
             return request.points * max(self.point_time, 3 * reply + request.settling_time)
-        levels = _levels(1.0, 0.0, request)
-        if request.repeat:
-            levels = [_REPEATED, *levels, _REPEATED]
-        open_circuit = response.point_time(response.after_switching) * (2 if response.loop else 1)
-        return open_circuit + ladder_time(response, levels, request.settling_time)
+        return _paced_time(response, replace(request, stopping=SweepRequest.stopping))
 
     def sweep(self, request: SweepRequest) -> Trace:
         if self.has_bench_meter and self.response is None:
@@ -355,6 +351,16 @@ def _levels(v_oc: float, floor: float, request: SweepRequest) -> list[float]:
     if request.direction == "both":
         return [*falling, *falling[::-1], v_oc]
     return falling[::-1] if request.direction == "up" else falling
+
+
+@lru_cache(maxsize=4096)
+def _paced_time(response: Response, request: SweepRequest) -> float:
+    """Cached, since every sweep of every load asks for several just as its slot begins."""
+    levels = _levels(1.0, 0.0, request)
+    if request.repeat:
+        levels = [_REPEATED, *levels, _REPEATED]
+    open_circuit = response.point_time(response.after_switching) * (2 if response.loop else 1)
+    return open_circuit + ladder_time(response, levels, request.settling_time)
 
 
 def _least_voltage(floor: float) -> float:

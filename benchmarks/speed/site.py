@@ -68,7 +68,9 @@ def pace(folder, modules=100, period=60, slots=4):
     swept = [row for row in found if row["outcome"] == "swept"]
     with open_for_reading(store) as db:
         begun = {x.uid: x.sweep.time + x.sweep.points.offsets[0] for x in load_sweeps(db, "1")}
-    late = [1000 * (begun[slot["sweep"]] - seconds(slot["time"])) for slot in swept]
+    # A load's very first sweep waits for its response to be measured.
+    later = [slot for slot in swept if seconds(slot["time"]) > first]
+    late = [1000 * (begun[slot["sweep"]] - seconds(slot["time"])) for slot in later]
     duration = query(store, "SELECT avg(duration) AS mean FROM sweeps")[0]["mean"]
     due = modules * slots
     faulty = len(query(store, "SELECT 1 FROM sweeps WHERE flags LIKE '%sensor_fa%'"))

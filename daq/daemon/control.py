@@ -46,6 +46,8 @@ def resources(config: Config) -> list[str]:
     endpoints = [options_of(each).endpoint() for each in config.settings.instruments.values()]
     # A port may also be known by the name that its link points to.
     devices = [os.path.realpath(endpoint) for endpoint in endpoints if endpoint[0] == "/"]
+    # But a pseudo-terminal's number goes to the next simulator as soon as it closes.
+    devices = [device for device in devices if not device.startswith("/dev/pts/")]
     return list(dict.fromkeys([store_resource(config), *endpoints, *devices]))
 
 
