@@ -8,12 +8,14 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from storage.store.damage import kept_aside
 from storage.store.database import open_for_reading, transaction
 from storage.store.disk_sync import sync
 from storage.store.errors import StoreError
 from storage.store.record_identity import mark_in_backup
 from storage.store.schema import APPLICATION_ID
 from storage.store.side_files import store_behind
+from storage.store.witness import NEW_STORE
 
 _PARTIAL = ".ivdaq-backup-"
 # A backup on the store's own disk must leave the daemon room to go on.
@@ -31,6 +33,7 @@ def back_up(store: Path, target: Path) -> int:
     partial = target.with_name(f"{_PARTIAL}{os.getpid()}")
     with closing(open_for_reading(store, as_it_is=True)) as db:
         try:
+            _check_succession(db, store, target)
             _clear_leftovers(target.parent)
             _check_room(db, target.parent)
             db.execute("PRAGMA query_only = OFF")
@@ -59,6 +62,20 @@ def _check_target(store: Path, target: Path) -> None:
     in_use = any(Path(f"{target}{suffix}").exists() for suffix in ("-wal", "-journal"))
     if in_use or (target.exists() and not _is_backup(target)):
         raise WrongTarget(f"{target} is taken, and not by an earlier backup; choose another name")
+
+
+def _check_succession(db: Database, store: Path, target: Path) -> None:
+    """When a store has begun anew, the old one's backup may be all that is left of it."""
+    anew = "SELECT 1 FROM event WHERE subject = ? LIMIT 1"
+    if not target.exists() or not (kept_aside(store) or db.execute(anew, [NEW_STORE]).fetchall()):
+        return
+    identity = "SELECT value FROM meta WHERE key = 'store'"
+    with closing(open_for_reading(target, as_it_is=True)) as earlier:
+        if earlier.execute(identity).fetchall() != db.execute(identity).fetchall():
+            raise WrongTarget(
+                f"{store} began anew, and {target} may be the only copy of the store before it; "
+                "move that backup away, or choose another name"
+            )
 
 
 def _is_backup(path: Path) -> bool:

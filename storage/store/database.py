@@ -140,7 +140,10 @@ def _must_exist(path: Path) -> None:
     if path.is_dir():
         raise StoreError(f"{path} is a folder; this takes a store's file, such as site.db")
     if not path.exists():
-        raise StoreError(f"there is no store at {path}: `ivdaq run`, `sweep` or `import` makes one")
+        raise StoreError(
+            f"there is no store at {path}: if there was one, see that its disk is mounted; "
+            "otherwise `ivdaq run`, `sweep` or `import` makes one"
+        )
 
 
 def _connect(path: Path, mode: str, patience: float) -> Database:

@@ -9,6 +9,9 @@ import pytest
 from storage.store.backup import WrongTarget, back_up
 from storage.store.database import open_for_writing
 from storage.store.errors import StoreError
+from storage.store.records import Event
+from storage.store.witness import NEW_STORE
+from storage.store.writer import Writer
 from tests.storage.files.samples import query
 from tests.storage.upload.fleet import Site, record
 
@@ -87,3 +90,22 @@ def test_what_a_killed_backup_left_is_cleared_but_not_a_running_ones(site, tmp_p
 def test_a_missing_folder_is_named(site, tmp_path):
     with pytest.raises(StoreError, match=r"usb/copy\.db: No such file"):
         back_up(site.store, tmp_path / "usb" / "copy.db")
+
+
+@pytest.mark.parametrize("cause", ["lost", "damaged"])
+def test_a_store_that_began_anew_leaves_the_backup_of_the_old_one(tmp_path, cause):
+    old, new, copy = (tmp_path / name for name in ("old.db", "new.db", "copy.db"))
+    for path in (old, new):
+        open_for_writing(path, create=True).close()
+    back_up(old, copy)
+    if cause == "damaged":
+        (tmp_path / "new.db.damaged-1").write_bytes(b"\0")
+    else:
+        with closing(open_for_writing(new)) as db, (writer := Writer(db)).transaction():
+            writer.add_event(Event("roof", 1e9, NEW_STORE, "started", "was missing"))
+    before = copy.read_bytes()
+    with pytest.raises(StoreError, match="began anew"):
+        back_up(new, copy)
+    assert copy.read_bytes() == before
+    copy.unlink()
+    assert back_up(new, copy) == back_up(new, copy) == 0

@@ -176,7 +176,7 @@ def test_a_newer_or_foreign_store_is_refused_untouched(store, opener, change, ca
 
 
 def test_a_misspelt_name_or_a_text_file_makes_no_store(tmp_path):
-    with pytest.raises(StoreError, match="there is no store"):
+    with pytest.raises(StoreError, match=r"there is no store.*disk is mounted"):
         open_for_writing(tmp_path / "typo.db")
     notes = tmp_path / "notes.txt"
     notes.write_text("not a database, but worth keeping\n" * 50)
