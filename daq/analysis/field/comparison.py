@@ -126,9 +126,10 @@ def _pairs(
     name = found.parameter
     warm = record.has("temp_module") and control.has("temp_module")
     needed = [name, *["temp_module"] * warm]
-    own, other = (
-        x.samples[[*COMPARED, "temp_module"]].dropna(subset=needed) for x in (record, control)
-    )
+    # The light in front cancels in the ratio, but what a bifacial module gains behind does not.
+    lit = (x.samples.assign(poa_global=1000.0 * x.rear_gain) for x in (record, control))
+    columns = [*COMPARED, "temp_module", "poa_global"]
+    own, other = (x[columns].dropna(subset=[*needed, "poa_global"]) for x in lit)
     here, there = ratios.paired(times_of(own) + shift, times_of(other))
     if not len(here):
         raise Unanswerable(
@@ -153,14 +154,14 @@ def _pairs(
                 f"{key} is taken as {_SILICON[key]:+g} %/K, as of silicon; --{key} gives another"
             )
         coefficients = _SILICON | sheet if warm else {}
-        values.append(corrected(rows.assign(poa_global=1000.0), name, coefficients).to_numpy())
+        values.append(corrected(rows, name, coefficients).to_numpy())
     light = next(other[x] for x in ("i_sc", "p_mp", name) if other[x].notna().mean() > 0.5)
     # One thermometer's error is in the ratio too, and would pass for an effect of temperature.
     warmth = (
         (other["temp_module"] + own["temp_module"].to_numpy()) / 2 if warm else other["temp_module"]
     )
-    columns = {"ratio": values[0] / values[1], "light": light, "temperature": warmth}
-    pairs = pd.DataFrame({key: np.asarray(x) for key, x in columns.items()}, other.index)
+    table = {"ratio": values[0] / values[1], "light": light, "temperature": warmth}
+    pairs = pd.DataFrame({key: np.asarray(x) for key, x in table.items()}, other.index)
     return pairs, removed, found
 
 

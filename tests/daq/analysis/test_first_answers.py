@@ -167,6 +167,15 @@ def test_soiling_starts_anew_at_a_noted_cleaning():
     assert figures["soiling_ratio"].value == pytest.approx(100 - 0.2 * 14, abs=0.2)
 
 
+def test_ground_that_darkens_behind_a_bifacial_module_is_not_its_ageing(week):
+    share = np.linspace(0.3, 0.1, len(week))
+    own = week.assign(poa_rear=share * week["poa_global"])
+    own[["p_mp", "i_sc", "i_mp"]] = own[["p_mp", "i_sc", "i_mp"]].mul(1 + 0.7 * share, axis=0)
+    for found in compare(record_of(own, bifaciality=0.7, **ZONE), record_of(week, **ZONE))[:2]:
+        assert found.figures["ratio"].value == pytest.approx(100, abs=0.1)
+        assert found.figures["slope"].value == pytest.approx(0, abs=0.1)
+
+
 def test_sweeps_that_are_not_simultaneous_are_not_compared(week):
     power, *_ = compare(record_of(week.shift(10, "min")), record_of(week))
     assert power.is_empty
