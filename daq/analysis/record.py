@@ -12,9 +12,10 @@ from daq.analysis.logbook import LogBook
 from processing.trends.checks.course import Spell
 from processing.trends.filters import Filters, Screen
 from processing.trends.planes import Fixed, Plane, SingleAxis
-from processing.trends.timeline import times_of
+from processing.trends.timeline import DAY, days_of, times_of
 from processing.trends.types import PARAMETERS, RESISTANCES, Mask, Unanswerable
 
+_SUNNY = 300.0  # W/m²
 _CURES = {
     "poa_global": "import it, or import ghi and give --latitude and --longitude",
     "temp_module": "import it, or temp_air to model it from",
@@ -132,6 +133,15 @@ class Record:
             return self
         removed = self.removed | {name: self.removed.get(name, 0) + int((~keep).sum())}
         return replace(self, samples=self.samples[keep], removed=removed, cache={})
+
+    def failure_warning(self, last: pd.Timestamp | None = None) -> list[str]:
+        """A dead module gives no samples, so its figures are those of its good days."""
+        if self.samples.empty or times_of(self.samples).hasnans or self.light.empty:
+            return []
+        end = (last or times_of(self.samples)[-1]).normalize() + DAY
+        sunny = self.light[(self.light.index > end) & (self.light >= _SUNNY)]
+        count = len(np.unique(days_of(sunny)))
+        return [f"no sample of its last {count} sunny days counts: has it failed?"] * (count >= 3)
 
     def screen(self) -> Screen:
         return Screen(self.samples, self.removed)

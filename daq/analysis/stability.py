@@ -21,7 +21,6 @@ _THOUSAND_HOURS = 1000 / 24
 # By period in days, the standard deviation that is allowed for that outdoors.
 _UNSEEN = {365.25: 0.005, 45.0: 0.0015}
 _LONGEST_DAY_HOURS = 20.0
-_SUNNY = 300.0  # W/m²
 _CURVE_POINTS = 120
 _UNKNOWN = Estimate()
 
@@ -240,8 +239,6 @@ def _with_failure(
     found: Stability, stay: Stay, last: pd.Timestamp, warnings: list[str]
 ) -> Stability:
     """A device that has died gives no samples by which its efficiency could fall."""
-    light = stay.record.light
-    sunny = light[(light.index > last.normalize() + DAY) & (light >= _SUNNY)]
     if idle := [
         first for first, end in stay.record.idle if end > last + DAY and first < stay.until
     ]:
@@ -250,8 +247,7 @@ def _with_failure(
         warnings.append(f"it has given nothing since {last:%Y-%m-%d}, which ends its life")
         t95, t80 = (died if x.value is None else x for x in (found.t95, found.t80))
         return replace(found, t95=t95, t80=t80, t80_pact=found.t80_pact or float(np.ceil(end)))
-    if (count := len(np.unique(days_of(sunny)))) >= 3:
-        warnings.append(f"no sample of its last {count} sunny days counts: has it failed?")
+    warnings += stay.record.failure_warning(last)
     return found
 
 

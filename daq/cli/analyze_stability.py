@@ -1,6 +1,7 @@
 """What `ivdaq analyze stability` prints."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from daq.analysis.stability import Stability
 from daq.cli.analyze_output import print_rows
@@ -17,7 +18,11 @@ def show_stability(results: Sequence[Stability], form: str, *, by_day: bool) -> 
                     say(f"Specimen {found.specimen}")
                 _print(found, by_day=by_day)
     elif not by_day:
-        print_rows([summary_row(x) | {"daily": day_rows(x)} for x in results], form)
+        rows = [summary_row(x) | {"daily": day_rows(x)} for x in results]
+        if form == "json":
+            modules = (list(own) for _, own in groupby(rows, lambda x: (x["site"], x["module"])))
+            rows = [newest | {"earlier": earlier} for *earlier, newest in modules]
+        print_rows(rows, form)
     elif rows := named_day_rows(results):
         print_rows(rows, form)
     else:

@@ -84,6 +84,7 @@ def _compared(
         except Unanswerable as error:
             raise Unanswerable(f"{whose}{error}") from None
     pairs, removed, found = _pairs(own.record, other.record, shift, found)
+    found = found.saying(*_outlived(own, other, shift))
     cleanings, repairs = _breaks(own.record, other.record, shift, pairs)
     screen = Screen(pairs, removed)
     screen.keep_of_all("impossible", (pairs["ratio"] > 0) & np.isfinite(pairs["ratio"]))
@@ -117,6 +118,17 @@ def _compared(
             "for a trend; note the cleaning or repair, or give --from and --to"
         )
     return found.over_time(pairs, period, courses)
+
+
+def _outlived(own: Stay, other: Stay, shift: pd.Timedelta) -> list[str]:
+    """A dead module makes no pairs, so the ratio never shows its end."""
+    here, there = times_of(own.record.samples) + shift, times_of(other.record.samples)
+    until = min(own.until + shift, other.until)
+    for name, ended, living in ((own.record.module, here, there), ("the control", there, here)):
+        later = living[(living > ended[-1].normalize() + DAY) & (living < until)]
+        if (count := later.normalize().nunique()) >= 3:
+            return [f"no sample of {name} counts on the other's last {count} days: has it failed?"]
+    return []
 
 
 def _pairs(

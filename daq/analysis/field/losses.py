@@ -67,7 +67,8 @@ def losses(record: Record, period: str | None = None) -> list[Losses]:
 
 def _of_stay(record: Record, period: str | None, found: Losses) -> Losses:
     require_sweeps(record, "i_sc", "v_oc")
-    found = _with_current(record, found.saying(*record.warnings, *undated_warning(record)))
+    found = found.saying(*record.warnings, *undated_warning(record), *record.failure_warning())
+    found = _with_current(record, found)
     screen = record.screen()
     screen.having("i_sc", "v_oc")
     record.screen_drift(screen)

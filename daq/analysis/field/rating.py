@@ -104,6 +104,7 @@ def _rated(record: Record, weather: Weather | None, period: str | None, found: R
         raise Unanswerable("the module has no irradiance sensor: give --irradiance isc")
     require_sweeps(record, "p_mp", "temp_module", "poa_global" if sensor else "i_sc")
     found, current = found.saying(*record.warnings, *undated_warning(record)), Estimate()
+    found = found.saying(*record.failure_warning())
     if record.source != "sweeps":
         found = found.saying(
             f"the rating is of logged {record.source.upper()} power, not of sweeps"

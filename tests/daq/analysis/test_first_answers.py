@@ -176,6 +176,15 @@ def test_ground_that_darkens_behind_a_bifacial_module_is_not_its_ageing(week):
         assert found.figures["slope"].value == pytest.approx(0, abs=0.1)
 
 
+def test_a_module_that_died_is_not_passed_as_sound(week):
+    died = week.copy()
+    died.loc["2021-04-08 07:00":, ["p_mp", "i_sc", "i_mp"]] = 0.0
+    dead, sound = record_of(died, **ZONE), record_of(week, **ZONE)
+    for one, other, failed in ((dead, sound, True), (sound, sound, False)):
+        for found in (*rating(one), *losses(one), compare(one, other)[0], compare(other, one)[0]):
+            assert any("has it failed?" in each for each in found.warnings) == failed
+
+
 def test_sweeps_that_are_not_simultaneous_are_not_compared(week):
     power, *_ = compare(record_of(week.shift(10, "min")), record_of(week))
     assert power.is_empty

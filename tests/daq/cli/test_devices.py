@@ -173,6 +173,9 @@ def test_stability_prefers_tracked_power_and_is_in_the_report(tmp_path):
     assert re.search(r"T80 \(days\) +20\.0", done("analyze", "stability", "--db", db).out)
     done("report", "--db", db, "-o", tmp_path / "report.html")
     assert re.search(r"T80 \(days\)</th><td[^>]*><b>20\.0", (tmp_path / "report.html").read_text())
+    done("note", "new", "--db", db, "--module", "a", "--kind", "swap", "--at", "2026-03-21T00:00Z")
+    found = json.loads(done("analyze", "stability", "--db", db, "--json").out)
+    assert (found["n"], [each["n"] for each in found["earlier"]]) == (10, [20])
 
 
 def test_the_real_tracked_cell_has_its_instruments_daily_efficiency(tmp_path, data):
