@@ -37,6 +37,7 @@ from storage.store.writer import Writer
 log = logging.getLogger(__name__)
 
 _TOPIC = "clock"
+_WAYS = ("forward", "back")
 
 # A time server's ordinary corrections are smaller than this, in s.
 _SLACK = 5.0
@@ -166,7 +167,7 @@ class ClockGuard:
         step = offset - latest.offset if latest and latest.boot == boot else None
         if step is not None and abs(step) >= _SMALLEST_STEP:
             when = "" if self._is_running else " while ivdaq was not running"
-            detail = f"the clock stepped by {step:+.1f} s ({offset_text(step)}){when}"
+            detail = f"the clock stepped by {step:+.1f} s ({offset_text(step, _WAYS)}){when}"
             log.warning("%s", detail)
             self._record(Event(self._site, now, _TOPIC, "stepped", detail))
         if latest and step is not None and abs(step) <= TOLERANCE:
@@ -180,8 +181,8 @@ class ClockGuard:
             self._pass((each, WRONG) for each in returned if not each.agrees_with(new))
         elif self._is_running and any(x.confirmed and x.boot == boot for x in self._stretches):
             self._objection = (
-                f"the clock has stepped {offset_text(step or 0.0)}, and no time server confirms "
-                "it: set it right or, if it is, run ivdaq once with --trust-clock"
+                f"the clock has stepped {offset_text(step or 0.0, _WAYS)}, and no time server "
+                "confirms it: set it right or, if it is, run ivdaq once with --trust-clock"
             )
         return new
 

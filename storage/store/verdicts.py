@@ -114,7 +114,7 @@ def verdicts_of(db: Database, site: str | None = None) -> list[Verdict]:
     return [Verdict(*row) for row in db.execute(sql, [site]).fetchall()]
 
 
-def offset_text(seconds: float) -> str:
+def offset_text(seconds: float, ways: tuple[str, str] = ("ahead", "behind")) -> str:
     """As in "30.0 days ahead"."""
     size, unit = next((each for each in _UNITS if abs(seconds) >= 2 * each[0]), (1.0, "s"))
-    return f"{abs(seconds) / size:,.1f} {unit} {'ahead' if seconds > 0 else 'behind'}"
+    return f"{abs(seconds) / size:,.1f} {unit} {ways[0] if seconds > 0 else ways[1]}"

@@ -75,6 +75,7 @@ def test_a_time_server_wins_over_the_clock_that_the_daemon_started_with(tmp_path
     assert_every_slot_is_accounted_for(site.config)
     (step,) = rows(site.store, "SELECT detail FROM event WHERE state = 'stepped'")
     assert f"{-error:+.1f} s" in step["detail"]
+    assert ("30.0 days back" if error > 0 else "3.0 days forward") in step["detail"]
 
 
 @pytest.mark.parametrize(("back", "believed"), [(HOUR, False), (60, True)])
