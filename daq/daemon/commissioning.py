@@ -101,10 +101,14 @@ def _live(v_oc: float) -> float:
     return min(_LIVE, v_oc / 3)
 
 
+def _open_voltage(load: Tracer) -> float:
+    return (load.open_circuit() if isinstance(load, Load) else load.peek()).v
+
+
 def _read_module(site: Site, name: str, row: Message) -> None:
     station = site.station_of(name)
     with station.connected(name) as load:
-        v_oc = (load.open_circuit() if isinstance(load, Load) else load.peek()).v
+        v_oc = _open_voltage(load)
         row["modules"][-1]["v_oc"] = v_oc
         check_connected(v_oc, load.floor if isinstance(load, Load) else 0.0)
         station.responses.ensure(load, station.must_stop)
@@ -112,7 +116,7 @@ def _read_module(site: Site, name: str, row: Message) -> None:
             row["faults"].append(f"the voltage of {name} did not follow the load's steps")
     if site.settings.modules[name].switch and not station.is_resting:
         with station.connected(None) as load:
-            v = (load.open_circuit() if isinstance(load, Load) else load.peek()).v
+            v = _open_voltage(load)
         if v > max(_live(v_oc), v_oc / 2):
             row["notes"].append(
                 f"it reads {v:.1f} V with every relay open: look for a welded contact, unless "

@@ -15,7 +15,7 @@ from drivers.load import Load, SweepRequest, Trace, Tracer
 from processing.sweep.calibration import CURRENT_ZERO, REPEATED_CURRENT, calibrate
 from processing.sweep.raw import Points, Sample, Sweep
 
-_LONGEST_LEAD_SECONDS = 1.0
+LONGEST_LEAD_SECONDS = 1.0
 # Without `points`, a sweep is planned for so many seconds, but with no fewer than so many points.
 # Even a clear sky changes by 0.03 % a second, and a tracked module gives less while it is swept.
 _LIMITS = ((6.5, 20), (18.0, 16))
@@ -36,13 +36,13 @@ class Ready(NamedTuple):
     """Monotonic time."""
 
     def serves(self, module: str, settings: Settings, at: float) -> bool:
-        is_fresh = at - self.at < 2 * _LONGEST_LEAD_SECONDS
+        is_fresh = at - self.at < 2 * LONGEST_LEAD_SECONDS
         return is_fresh and module == self.module and settings is self.settings
 
 
 def lead_time(period: float) -> float:
     """How long before a slot its load is got ready. The module is open from then on."""
-    return min(_LONGEST_LEAD_SECONDS, period / 10)
+    return min(LONGEST_LEAD_SECONDS, period / 10)
 
 
 def request_for(

@@ -10,7 +10,14 @@ from config.settings import Settings
 from daq.measuring.circuit import Circuit
 from daq.measuring.clock import Clock
 from daq.measuring.clock_guard import ClockGuard
-from daq.measuring.cycle import Ready, irradiance, is_dark, sensor_names, take_sweep
+from daq.measuring.cycle import (
+    LONGEST_LEAD_SECONDS,
+    Ready,
+    irradiance,
+    is_dark,
+    sensor_names,
+    take_sweep,
+)
 from daq.measuring.dark_watch import DIM, SUN_UP, DarkWatch
 from daq.measuring.energy_log import EnergyLog
 from daq.measuring.load_response import ResponseLog
@@ -104,10 +111,9 @@ class Station:
                 return
             if self.is_resting and self._preparing is not None:
                 # Time spent open is energy lost. Many loads, though, have to share the processor.
-                needed = 1.5 * self._preparing + _SPARE_SECONDS_A_MODULE * (
-                    5 + len(settings.modules)
-                )
-                self._clock.sleep(min(slot_time - self._clock.now(), 1.0) - needed)
+                spare = _SPARE_SECONDS_A_MODULE * (5 + len(settings.modules))
+                ahead = min(slot_time - self._clock.now(), LONGEST_LEAD_SECONDS)
+                self._clock.sleep(ahead - (1.5 * self._preparing + spare))
             began = self._clock.monotonic()
             self.track(last=True)
             self._end_rest()
